@@ -1,0 +1,4 @@
+"""Plans campaigns, talks to sensors and makes maps.
+
+Nothing is imported here, so that commands which run on a sensor never load numpy.
+"""

@@ -1,0 +1,1 @@
+"""Runs one campaign over MQTT."""

@@ -1,0 +1,46 @@
+"""Where a map lies: its frame and grid, from the positions and an optional area."""
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.mapping.arrays import Floats, Mask
+from orchestrator.mapping.frame import Frame
+from orchestrator.mapping.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
+
+NO_FIX_DEGREES = 0.01
+MAX_METRES = 1e9
+
+
+def without_fix(lon_lat: Floats) -> Mask:
+    """Positions at about (0, 0), which is what a GPS receiver reports before it has a fix."""
+    return np.asarray((np.abs(lon_lat) < NO_FIX_DEGREES).all(axis=1))
+
+
+def lay_out(
+    positions: Floats,
+    *,
+    geographic: bool,
+    size: GridSize = DEFAULT_CELLS,
+    area: Bounds | None = None,
+    crs: str | None = None,
+) -> tuple[Frame, Grid]:
+    """Cover ``area``, or else the bounding box of the positions."""
+    outline = positions if area is None else _outline(area, geographic)
+    frame = Frame.around(outline) if geographic else Frame(crs=crs)
+    xy_m = frame.to_metres(outline)
+    (x_min, y_min), (x_max, y_max) = xy_m.min(axis=0), xy_m.max(axis=0)
+    return frame, Grid.covering((x_min, y_min, x_max, y_max), size)
+
+
+def _outline(area: Bounds, geographic: bool) -> Floats:
+    west, south, east, north = area
+    if geographic:
+        if not (abs(west) <= 180 and abs(east) <= 180 and abs(south) <= 90 and abs(north) <= 90):
+            raise InputError("the positions are geographic, so the area is west,south,east,north in degrees")
+        if east < west and west > 0 > east:
+            east += 360.0
+    if not (west < east and south < north and np.abs(area).max() <= MAX_METRES):
+        raise InputError(f"the area {area} is empty or not finite: give the minima first, then the maxima")
+    # A projected edge bulges, so the corners alone would not bound it.
+    x, y = np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5))
+    return np.column_stack([x.ravel(), y.ravel()])
