@@ -9,7 +9,9 @@ from typing import Annotated
 
 import typer
 
+from orchestrator.cli.process import configure_logs
 from orchestrator.errors import InputError, NoMapError
+from protocols import BrokerError, SettingError
 
 app = typer.Typer(
     help="Map signal strength over an area while waking as few sensors as possible.",
@@ -36,8 +38,9 @@ def _root(
 
 
 def main() -> None:
+    configure_logs()
     try:
         app(prog_name="radiomap")
-    except (InputError, NoMapError) as error:
+    except (InputError, SettingError, NoMapError, BrokerError) as error:
         print(f"radiomap: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(2 if isinstance(error, InputError | SettingError) else 1)

@@ -1,0 +1,167 @@
+"""Where a broker is, and how to prove who we are."""
+
+import os
+import ssl
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from pydantic import BaseModel, ConfigDict
+
+from protocols.errors import SettingError
+
+MAX_ADDRESSES = 32
+MAX_SECRET_BYTES = 4096
+PASSWORD_VARIABLE = "RADIOMAP_PASSWORD"
+
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+
+
+@dataclass(frozen=True)
+class Address:
+    scheme: str
+    host: str
+    port: int
+    path: str = field(repr=False)
+    username: str | None = field(repr=False)
+    password: str | None = field(repr=False)
+
+    @property
+    def secure(self) -> bool:
+        return self.scheme in ("mqtts", "wss")
+
+    @property
+    def websocket(self) -> bool:
+        return self.scheme in ("ws", "wss")
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+
+
+def _parse(url: str) -> Address:
+    # The text is never quoted back: it may hold a password.
+    wrong = SettingError(
+        "a broker address looks like mqtt://HOST:PORT, or starts with mqtts://, ws:// or wss://"
+    )
+    try:
+        parts = urlsplit(url.strip())
+        port = parts.port
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        raise wrong from None
+    if parts.scheme not in _DEFAULT_PORTS or not parts.hostname or port == 0:
+        raise wrong
+    if "@" in parts.path + parts.query + parts.fragment:
+        raise SettingError(f"the broker's password does not belong in its address: set {PASSWORD_VARIABLE}")
+    path = (parts.path or "/mqtt") + (f"?{parts.query}" if parts.query else "")
+    username, password = (unquote(text) if text else None for text in (parts.username, parts.password))
+    return Address(
+        parts.scheme, parts.hostname, port or _DEFAULT_PORTS[parts.scheme], path, username, password
+    )
+
+
+@dataclass(frozen=True)
+class Broker:
+    """One broker, or the members of a cluster as a list or separated by commas.
+
+    With ``mqtts://`` and ``wss://`` the broker's certificate and host name are always verified, against
+    ``ca_file`` or else the system's authorities. ``cert_file`` and ``key_file`` are a client certificate.
+
+    >>> str(Broker("mqtts://roof:secret@broker.example"))
+    'mqtts://broker.example:8883'
+    """
+
+    url: str | Sequence[str] = field(repr=False)
+    _: KW_ONLY
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca_file: Path | str | None = None
+    cert_file: Path | str | None = None
+    key_file: Path | str | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.addresses) <= MAX_ADDRESSES:
+            raise SettingError(f"give 1 to {MAX_ADDRESSES} broker addresses")
+        if (self.ca_file or self.cert_file) and not all(address.secure for address in self.addresses):
+            raise SettingError("certificates are given, but the address is not mqtts:// or wss://")
+        if self.key_file and not self.cert_file:
+            raise SettingError("a key file needs its certificate file")
+
+    @cached_property
+    def addresses(self) -> tuple[Address, ...]:
+        return tuple(map(_parse, self.url.split(",") if isinstance(self.url, str) else self.url))
+
+    @cached_property
+    def tls(self) -> ssl.SSLContext:
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+        except OSError as error:
+            raise SettingError(f"cannot load the CA file {self.ca_file}: {error.strerror}") from None
+        if self.cert_file:
+            try:
+                # An empty passphrase makes an encrypted key fail, where None would prompt a daemon for one.
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+            except OSError as error:
+                raise SettingError(
+                    f"cannot load the certificate {self.cert_file} and its unencrypted key: {error.strerror}"
+                ) from None
+        return context
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self.addresses))
+
+
+def as_broker(broker: Broker | str) -> Broker:
+    return broker if isinstance(broker, Broker) else Broker(broker)
+
+
+def read_secret(path: Path) -> str:
+    """The first line of a file that holds a password or a token."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_SECRET_BYTES + 1)
+        if len(data) > MAX_SECRET_BYTES:
+            raise SettingError(f"{path} is too long for a secret: the limit is {MAX_SECRET_BYTES} bytes")
+        lines = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").splitlines()
+    except OSError as error:
+        raise SettingError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise SettingError(f"{path} is not UTF-8 text") from None
+    if not lines or not lines[0]:
+        raise SettingError(f"the first line of {path} is empty")
+    return lines[0]
+
+
+class BrokerSettings(BaseModel):
+    """The keys that describe a broker in a TOML file. A password is never one of them."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+    broker: str | list[str] | None = None
+    username: str | None = None
+    password_file: Path | None = None
+    password_env: str = PASSWORD_VARIABLE
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    def to_broker(self, folder: Path = Path()) -> Broker:
+        """Relative paths start at ``folder``, which is where the TOML file lies."""
+        if self.broker is None:
+            raise SettingError(
+                "no broker is given: use --broker mqtt://HOST:PORT, or the key broker in the file"
+            )
+        ca_file, cert_file, key_file, password_file = (
+            path and folder / path.expanduser()
+            for path in (self.ca_file, self.cert_file, self.key_file, self.password_file)
+        )
+        return Broker(
+            self.broker,
+            username=self.username,
+            password=read_secret(password_file) if password_file else os.environ.get(self.password_env),
+            ca_file=ca_file,
+            cert_file=cert_file,
+            key_file=key_file,
+        )

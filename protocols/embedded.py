@@ -1,0 +1,31 @@
+"""A broker inside the process, for demonstrations and simulations."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from amqtt.broker import Broker as AmqttBroker
+
+from protocols.broker import Broker
+
+
+@asynccontextmanager
+async def embedded_broker() -> AsyncIterator[Broker]:
+    """Serve anonymous clients on a free loopback port."""
+    for chatty in ("amqtt", "transitions"):
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)
+    server = AmqttBroker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": "127.0.0.1:0"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await server.start()
+    try:
+        # amqtt has no public way to ask which port it was given.
+        listener = server._servers["default"].instance
+        assert isinstance(listener, asyncio.Server)
+        yield Broker(f"mqtt://127.0.0.1:{listener.sockets[0].getsockname()[1]}")
+    finally:
+        await server.shutdown()

@@ -1,0 +1,17 @@
+"""Errors of the wire. Each message names its cause and holds no secret."""
+
+
+class SettingError(ValueError):
+    """A name, an address or a setting is wrong."""
+
+
+class BrokerError(ConnectionError):
+    """The broker cannot be reached, or refuses us."""
+
+
+class MessageError(ValueError):
+    """A payload breaks the protocol. ``cause`` is a fixed phrase, fit for counting by."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause

@@ -1,0 +1,91 @@
+"""The payloads that nodes and the orchestrator exchange. Their JSON Schemas are generated from here."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+
+MAX_ID_LENGTH = 128
+
+NodeState = Literal["online", "sleeping", "offline"]
+ReadingStatus = Literal["ok", "below_floor", "error"]
+
+Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH, strict=True)]
+Number = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+Metres = Annotated[Number, Field(ge=-1e9, le=1e9)]
+Battery = Annotated[Number, Field(ge=0, le=1, description="Charge left, from 0 to 1.")]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="ignore")
+
+
+class _Placed(Message):
+    x: Metres | None = Field(default=None, description="Metres east of the site's origin.")
+    y: Metres | None = Field(default=None, description="Metres north of the site's origin.")
+    lat: Annotated[Number, Field(ge=-90, le=90)] | None = Field(default=None, description="WGS 84 degrees.")
+    lon: Annotated[Number, Field(ge=-180, le=180)] | None = Field(default=None, description="WGS 84 degrees.")
+
+    @model_validator(mode="after")
+    def _whole_pairs(self) -> Self:
+        if (self.x is None) != (self.y is None) or (self.lat is None) != (self.lon is None):
+            raise ValueError("a position is both x and y, or both lat and lon")
+        return self
+
+    def position(self, *, geographic: bool) -> tuple[float, float] | None:
+        """``(lon, lat)`` or ``(x, y)``, if that kind of position was given."""
+        east, north = (self.lon, self.lat) if geographic else (self.x, self.y)
+        return None if east is None or north is None else (east, north)
+
+
+class Sensor(_Placed):
+    """One sensor of a node. Without a position it is used only where a fleet file gives one."""
+
+    id: Id = Field(description="Unique within its node.")
+    battery: Battery | None = None
+
+
+class Announce(Message):
+    """Retained on nodes/{node}/announce. An empty payload retires the node."""
+
+    sensors: list[Sensor]
+    battery: Battery | None = None
+
+
+class Wake(Message):
+    """Sent on nodes/{node}/wake, and again until it is answered."""
+
+    round: Id = Field(description="Opaque. Copy it into the answer.")
+    sensors: list[Id]
+    expires: AwareDatetime | None = Field(default=None, description="When the orchestrator stops waiting.")
+    params: dict[str, Any] | None = Field(default=None, description="The campaign's, such as a frequency.")
+
+
+class Measurement(_Placed):
+    """What a sensor measured. A position here overrides the announced one."""
+
+    value: Number | None = Field(default=None, description="Below the floor: the floor, if it is known.")
+    status: ReadingStatus = "ok"
+    unit: Annotated[str, Field(min_length=1, max_length=32)] | None = Field(
+        default=None, description="The campaign's unit if absent."
+    )
+    time: AwareDatetime | None = None
+
+    @model_validator(mode="after")
+    def _has_value(self) -> Self:
+        if self.status == "ok" and self.value is None:
+            raise ValueError("a reading needs a value, or the status below_floor or error")
+        return self
+
+
+class SensorReading(Measurement):
+    """One sensor's answer."""
+
+    sensor: Id
+
+
+class Readings(Message):
+    """Sent on nodes/{node}/readings. An answer may be spread over several messages."""
+
+    round: Id
+    readings: list[SensorReading]
+    battery: Battery | None = None

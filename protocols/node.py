@@ -1,0 +1,194 @@
+"""The sensor's side of the protocol."""
+
+import asyncio
+import contextlib
+import hashlib
+import inspect
+from collections import OrderedDict, deque
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import Any, Self
+
+from protocols.broker import Broker, as_broker
+from protocols.codec import MAX_SENT_BYTES, decode, encode, encode_in_parts
+from protocols.errors import BrokerError, MessageError, SettingError
+from protocols.link import Link
+from protocols.logs import get_logger
+from protocols.messages import Announce, Measurement, NodeState, Readings, Sensor, SensorReading, Wake
+from protocols.topics import Topics, check_name
+
+REMEMBERED_ROUNDS = 64
+MAX_WAITING = 50_000
+MEASURE_TIMEOUT_S = 600.0
+
+Measure = Callable[[str, Mapping[str, Any]], float | Measurement | Awaitable[float | Measurement]]
+
+log = get_logger(__name__)
+
+
+class Node:
+    """One MQTT client with one sensor, or a gateway with many. It serves for as long as it is entered.
+
+    ``measure(sensor_id, params)`` returns a number or a ``Measurement``. It may be a coroutine function;
+    a plain one runs in a thread. If it raises, that sensor reports an error and the node carries on.
+    Up to ``concurrency`` measurements run at once. Entering waits for the broker for as long as it takes,
+    or for ``wait_s``. Set ``battery`` (0 to 1) at any time to report it with the next message.
+    """
+
+    def __init__(
+        self,
+        broker: Broker | str,
+        *,
+        site: str,
+        name: str,
+        sensors: Sequence[Sensor],
+        measure: Measure,
+        concurrency: int = 1,
+        wait_s: float | None = None,
+    ) -> None:
+        self.name = check_name(name, "node")
+        self.battery: float | None = None
+        self._topics = Topics(site)
+        self._measure = measure
+        self._concurrency = max(1, concurrency)
+        self._memory: OrderedDict[str, dict[str, SensorReading | None]] = OrderedDict()
+        self._waiting: deque[tuple[Wake, str]] = deque()
+        self._unsent: dict[str, list[SensorReading]] = {}
+        self._workers: set[asyncio.Task[None]] = set()
+        self._farewell: dict[str, bytes] = {"state": b"offline"}
+        self._link = Link(
+            as_broker(broker),
+            {self._topic("wake"): 1},
+            self._receive,
+            on_change=self._greet,
+            will=(self._topic("state"), b"offline"),
+            # A fixed id makes the broker drop our dead connection, and send its will, before we say "online".
+            identifier="rm" + hashlib.sha256(f"{site}/{name}".encode()).hexdigest()[:21],
+            wait_s=wait_s,
+        )
+        self.announce(sensors)
+
+    async def __aenter__(self) -> Self:
+        await self._link.__aenter__()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            self._forget_everything()
+            with contextlib.suppress(BrokerError):
+                for leaf, payload in self._farewell.items() if self._link.connected else ():
+                    await self._link.publish(self._topic(leaf), payload, retain=True, wait_s=5.0)
+        finally:
+            await self._link.__aexit__()
+
+    def announce(self, sensors: Sequence[Sensor]) -> None:
+        """Replace the node's sensors, for instance after one has moved."""
+        ids = {sensor.id for sensor in sensors}
+        if len(ids) < len(sensors):
+            raise SettingError(f"node {self.name} has two sensors with the same id")
+        try:
+            # The longest battery figure, so that no later one can pass the limit.
+            encode(Announce(sensors=list(sensors), battery=0.001))
+        except MessageError:
+            raise SettingError(
+                f"the {len(sensors)} sensors of node {self.name} do not fit in one announcement of "
+                f"{MAX_SENT_BYTES:,} bytes: spread them over several nodes"
+            ) from None
+        self._sensors, self._ids = list(sensors), ids
+        self._greet(self._link.connected)
+
+    def sleep_on_exit(self) -> None:
+        """Leave as ``sleeping`` instead of ``offline``: campaigns then wait for this node to return."""
+        self._farewell = {"state": b"sleeping"}
+
+    def retire_on_exit(self) -> None:
+        """Leave the fleet for good."""
+        self._farewell = {"announce": b"", "state": b""}
+
+    def _topic(self, leaf: str) -> str:
+        return self._topics.node(self.name, leaf)
+
+    def _charge(self) -> float | None:
+        return None if self.battery is None else round(min(1.0, max(0.0, self.battery)), 3)
+
+    def _greet(self, connected: bool) -> None:
+        # On every connection, because the broker may have restarted and lost what it retained.
+        if connected:
+            self._say("online")
+            announcement = encode(Announce(sensors=self._sensors, battery=self._charge()))
+            self._link.send(self._topic("announce"), announcement, retain=True)
+
+    def _say(self, state: NodeState) -> None:
+        self._link.send(self._topic("state"), state.encode(), retain=True)
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if retained:
+            return
+        try:
+            wake, _ = decode(Wake, payload)
+        except MessageError as error:
+            log.warning("ignored a wake command", node=self.name, cause=error.cause)
+            return
+        known = self._memory.setdefault(wake.round, {})
+        self._memory.move_to_end(wake.round)
+        if len(self._memory) > REMEMBERED_ROUNDS:
+            self._memory.popitem(last=False)
+        for sensor in dict.fromkeys(wake.sensors):
+            if (reading := known.get(sensor)) is not None:
+                self._answer(wake.round, reading)
+            elif sensor not in self._ids:
+                self._answer(wake.round, SensorReading(sensor=sensor, status="error"))
+            elif sensor not in known and len(self._waiting) < MAX_WAITING:
+                known[sensor] = None
+                self._waiting.append((wake, sensor))
+        for _ in range(min(len(self._waiting), self._concurrency - len(self._workers))):
+            self._workers.add(asyncio.create_task(self._work()))
+
+    async def _work(self) -> None:
+        try:
+            while self._waiting:
+                wake, sensor = self._waiting.popleft()
+                if (known := self._memory.get(wake.round)) is not None:
+                    known[sensor] = reading = await self._read(sensor, wake.params or {})
+                    self._answer(wake.round, reading)
+        finally:
+            # Not in a done callback: a command arriving before it ran would find no free worker.
+            self._workers.discard(asyncio.current_task())
+
+    async def _read(self, sensor: str, params: Mapping[str, Any]) -> SensorReading:
+        try:
+            async with asyncio.timeout(MEASURE_TIMEOUT_S):
+                result: Any
+                if inspect.iscoroutinefunction(self._measure):
+                    result = self._measure(sensor, params)
+                else:
+                    result = await asyncio.to_thread(self._measure, sensor, params)
+                if inspect.isawaitable(result):
+                    result = await result
+            if isinstance(result, Measurement):
+                return SensorReading(**dict(result) | {"sensor": sensor})
+            return SensorReading(sensor=sensor, value=float(result))
+        except Exception as error:
+            cause = str(error)[:300] or type(error).__name__
+            log.warning("a measurement failed", node=self.name, sensor=sensor, cause=cause)
+            return SensorReading(sensor=sensor, status="error")
+
+    def _answer(self, round_id: str, reading: SensorReading) -> None:
+        # Readings that are ready in the same turn of the loop share a message.
+        if not self._unsent:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._unsent.setdefault(round_id, []).append(reading)
+
+    def _flush(self) -> None:
+        unsent, self._unsent = self._unsent, {}
+        for round_id, readings in unsent.items():
+            self._send(Readings(round=round_id, readings=readings, battery=self._charge()))
+
+    def _send(self, readings: Readings) -> None:
+        for payload in encode_in_parts(readings, "readings"):
+            self._link.send(self._topic("readings"), payload)
+
+    def _forget_everything(self) -> None:
+        for worker in self._workers:
+            worker.cancel()
+        for held in (self._workers, self._waiting, self._memory, self._unsent):
+            held.clear()

@@ -1,0 +1,81 @@
+"""The payloads that the orchestrator publishes about a campaign."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AwareDatetime, Field
+
+from protocols.messages import Id, Message, Number
+
+MAX_CHUNKS = 2000
+
+Phase = Literal["discovering", "planning", "collecting", "mapping", "done", "failed", "cancelled"]
+Count = Annotated[int, Field(ge=0)]
+
+
+class Status(Message):
+    """Retained on campaigns/{name}/status."""
+
+    run: Id
+    phase: Phase
+    time: AwareDatetime
+    round: Count = Field(default=0, description="Counts from 1; 0 before the first round.")
+    sensors: Count = Field(default=0, description="Sensors that the run can choose from.")
+    budget: Count = 0
+    woken: Count = 0
+    accepted: Count = 0
+    error: str | None = None
+
+
+class MapGrid(Message):
+    """Cells in plane metres. Row 0 is the southernmost, and cells are listed row by row."""
+
+    origin: tuple[Number, Number] = Field(description="The south-west corner, as x and y.")
+    step: tuple[Annotated[Number, Field(gt=0)], Annotated[Number, Field(gt=0)]]
+    shape: tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(ge=1)]] = Field(
+        description="Rows, columns."
+    )
+    geographic: bool = Field(description="Whether the sensors gave latitude and longitude.")
+    crs: str | None = Field(default=None, description="The plane, in a form that PROJ reads.")
+
+
+class _Cells(Message):
+    run: Id
+    values: list[Number] | None = None
+    std: list[Number] | None = Field(default=None, description="Standard deviation, if the method gives one.")
+    far: list[Literal[0, 1]] | None = Field(default=None, description="1 where no reading is near.")
+
+
+class MapHeader(_Cells):
+    """Retained on campaigns/{name}/map. It holds the cells itself when there are no chunks."""
+
+    time: AwareDatetime
+    grid: MapGrid
+    unit: str
+    quality: dict[str, Any]
+    checksum: str = Field(
+        description="SHA-256, in hex, of all values and then all std as little-endian doubles."
+    )
+    chunks: Annotated[int, Field(ge=0, le=MAX_CHUNKS)]
+
+
+class MapChunk(_Cells):
+    """Retained on campaigns/{name}/map/{index}, counting from 0."""
+
+    index: Count
+
+
+class ChangedRegion(Message):
+    position: tuple[Number, Number] = Field(description="x and y, or longitude and latitude.")
+    area_m2: Number
+    difference: Number = Field(description="New minus old, in the map's unit.")
+
+
+class ChangeEvent(Message):
+    """Sent on campaigns/{name}/change when a map departs from the last by more than its uncertainty."""
+
+    run: Id
+    previous_run: Id
+    time: AwareDatetime
+    unit: str
+    geographic: bool
+    changes: list[ChangedRegion]

@@ -1,0 +1,51 @@
+"""The topic tree of one site."""
+
+from dataclasses import dataclass
+
+from protocols.errors import SettingError
+
+MAX_NAME_LENGTH = 128
+
+
+def is_name(text: str) -> bool:
+    """Whether ``text`` can be one level of a topic.
+
+    >>> is_name("roof-1"), is_name("a/b"), is_name("#")
+    (True, False, False)
+    """
+    return 0 < len(text) <= MAX_NAME_LENGTH and text.isprintable() and not any(c in text for c in "/+#")
+
+
+def check_name(text: str, what: str) -> str:
+    if not is_name(text):
+        raise SettingError(
+            f"a {what} name is 1 to {MAX_NAME_LENGTH} printable characters without / + or #, "
+            f"not {text[:MAX_NAME_LENGTH]!r}"
+        )
+    return text
+
+
+@dataclass(frozen=True)
+class Topics:
+    """
+    >>> Topics("campus").node("roof", "wake")
+    'radiomap/v1/campus/nodes/roof/wake'
+    >>> Topics("campus").split("radiomap/v1/campus/campaigns/lte/map/3")
+    ('campaigns', 'lte', 'map/3')
+    """
+
+    site: str
+
+    def __post_init__(self) -> None:
+        check_name(self.site, "site")
+
+    def node(self, node: str, leaf: str) -> str:
+        return f"radiomap/v1/{self.site}/nodes/{node}/{leaf}"
+
+    def campaign(self, campaign: str, leaf: str) -> str:
+        return f"radiomap/v1/{self.site}/campaigns/{campaign}/{leaf}"
+
+    def split(self, topic: str) -> tuple[str, str, str]:
+        """The branch, name and leaf of a topic that one of this site's subscriptions delivered."""
+        branch, name, leaf = [*topic.split("/", 5), "", "", "", "", ""][3:6]
+        return branch, name, leaf
