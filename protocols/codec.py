@@ -79,5 +79,5 @@ def _salvage(data: dict[str, Any], faults: list[tuple[int | str, ...]]) -> int:
 
 def _as_error(entry: object) -> dict[str, str] | None:
     sensor = entry.get("sensor") if isinstance(entry, dict) else None
-    named = isinstance(sensor, str) and 0 < len(sensor) <= MAX_ID_LENGTH
+    named = isinstance(sensor, str) and 0 < len(sensor) <= MAX_ID_LENGTH and sensor.isprintable()
     return {"sensor": str(sensor), "status": "error"} if named else None

@@ -9,7 +9,9 @@ MAX_ID_LENGTH = 128
 NodeState = Literal["online", "sleeping", "offline"]
 ReadingStatus = Literal["ok", "below_floor", "error"]
 
-Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH, strict=True)]
+Id = Annotated[
+    str, Field(min_length=1, max_length=MAX_ID_LENGTH, pattern=r"^[^\x00-\x1f\x7f]*$", strict=True)
+]
 Number = Annotated[float, Field(allow_inf_nan=False, strict=True)]
 Metres = Annotated[Number, Field(ge=-1e9, le=1e9)]
 Battery = Annotated[Number, Field(ge=0, le=1, description="Charge left, from 0 to 1.")]

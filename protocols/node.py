@@ -19,6 +19,7 @@ from protocols.topics import Topics, check_name
 REMEMBERED_ROUNDS = 64
 MAX_WAITING = 50_000
 MEASURE_TIMEOUT_S = 600.0
+RECHARGE_STEP = 0.05
 
 Measure = Callable[[str, Mapping[str, Any]], float | Measurement | Awaitable[float | Measurement]]
 
@@ -31,7 +32,7 @@ class Node:
     ``measure(sensor_id, params)`` returns a number or a ``Measurement``. It may be a coroutine function;
     a plain one runs in a thread. If it raises, that sensor reports an error and the node carries on.
     Up to ``concurrency`` measurements run at once. Entering waits for the broker for as long as it takes,
-    or for ``wait_s``. Set ``battery`` (0 to 1) at any time to report it with the next message.
+    or for ``wait_s``. Set ``battery`` (0 to 1) from the event loop to report it with the next message.
     """
 
     def __init__(
@@ -46,7 +47,8 @@ class Node:
         wait_s: float | None = None,
     ) -> None:
         self.name = check_name(name, "node")
-        self.battery: float | None = None
+        self._battery: float | None = None
+        self._lowest_battery: float | None = None
         self._topics = Topics(site)
         self._measure = measure
         self._concurrency = max(1, concurrency)
@@ -80,6 +82,20 @@ class Node:
         finally:
             await self._link.__aexit__()
 
+    @property
+    def battery(self) -> float | None:
+        return self._battery
+
+    @battery.setter
+    def battery(self, charge: float | None) -> None:
+        self._battery = None if charge is None else round(min(1.0, max(0.0, charge)), 3)
+        # A node that is spared for its low battery sends no readings, so it must announce a recharge.
+        if self._battery is not None and self._battery >= (self._lowest_battery or 0.0) + RECHARGE_STEP:
+            self._lowest_battery = self._battery
+            self._greet(self._link.connected)
+        elif self._battery is not None:
+            self._lowest_battery = min(self._battery, self._lowest_battery or 0.0)
+
     def announce(self, sensors: Sequence[Sensor]) -> None:
         """Replace the node's sensors, for instance after one has moved."""
         ids = {sensor.id for sensor in sensors}
@@ -107,14 +123,11 @@ class Node:
     def _topic(self, leaf: str) -> str:
         return self._topics.node(self.name, leaf)
 
-    def _charge(self) -> float | None:
-        return None if self.battery is None else round(min(1.0, max(0.0, self.battery)), 3)
-
     def _greet(self, connected: bool) -> None:
         # On every connection, because the broker may have restarted and lost what it retained.
         if connected:
             self._say("online")
-            announcement = encode(Announce(sensors=self._sensors, battery=self._charge()))
+            announcement = encode(Announce(sensors=self._sensors, battery=self._battery))
             self._link.send(self._topic("announce"), announcement, retain=True)
 
     def _say(self, state: NodeState) -> None:
@@ -181,7 +194,7 @@ class Node:
     def _flush(self) -> None:
         unsent, self._unsent = self._unsent, {}
         for round_id, readings in unsent.items():
-            self._send(Readings(round=round_id, readings=readings, battery=self._charge()))
+            self._send(Readings(round=round_id, readings=readings, battery=self._battery))
 
     def _send(self, readings: Readings) -> None:
         for payload in encode_in_parts(readings, "readings"):

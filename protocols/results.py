@@ -8,7 +8,7 @@ from protocols.messages import Id, Message, Number
 
 MAX_CHUNKS = 2000
 
-Phase = Literal["discovering", "planning", "collecting", "mapping", "done", "failed", "cancelled"]
+Phase = Literal["discovering", "planning", "collecting", "mapping", "done", "failed", "stopped"]
 Count = Annotated[int, Field(ge=0)]
 
 

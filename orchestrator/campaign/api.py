@@ -1,0 +1,36 @@
+"""A whole campaign in one call."""
+
+from collections.abc import Callable
+
+from orchestrator.campaign.connection import Connection
+from orchestrator.campaign.result import RunResult
+from orchestrator.campaign.runner import Runner, RunOptions, Steering
+from orchestrator.campaign.settings import Campaign
+from orchestrator.mapping import Reconstructor, Strategy
+from protocols.broker import Broker, as_broker
+from protocols.link import CONNECT_WAIT_S
+from protocols.results import Status
+
+
+async def run_campaign(
+    broker: Broker | str,
+    campaign: Campaign,
+    *,
+    site: str,
+    strategy: Strategy | None = None,
+    method: Reconstructor | None = None,
+    on_status: Callable[[Status], None] | None = None,
+) -> RunResult:
+    """Discover the site's fleet, read it in rounds, make the map and publish it.
+
+    ``strategy`` and ``method`` take the place of those that ``campaign`` names.
+    Raises ``BrokerError`` if the broker cannot be reached, and ``NoMapError`` if too few sensors answer.
+    """
+    options = RunOptions(Steering(strategy, method), on_status=on_status)
+    return await connect_and_run(as_broker(broker), site, campaign, options)
+
+
+async def connect_and_run(broker: Broker, site: str, campaign: Campaign, options: RunOptions) -> RunResult:
+    connection = Connection(broker, site, wait_s=CONNECT_WAIT_S)
+    async with connection.link:
+        return await Runner(connection, campaign, options).run()

@@ -1,0 +1,94 @@
+"""The account of a run: what was asked for, what came, and what was missing."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+from orchestrator.campaign.ledger import Ledger
+from orchestrator.campaign.machine import Machine
+from orchestrator.campaign.setup import Setup
+from orchestrator.mapping import RadioMap
+
+MAX_LISTED = 1000
+
+
+def missing_sensors(machine: Machine) -> list[dict[str, Any]]:
+    """Every sensor that was chosen and gave no reading, with the cause."""
+    return [
+        {
+            "node": node,
+            "sensor": sensor,
+            "round": ledger.number,
+            "cause": _cause(machine, ledger, node, index),
+        }
+        for ledger in machine.rounds
+        for (node, sensor), index in ledger.asked.items()
+        if index not in ledger.readings
+    ]
+
+
+def build_report(
+    machine: Machine, radio_map: RadioMap, rejected: Mapping[str, int], timings_s: Mapping[str, float]
+) -> dict[str, Any]:
+    setup, quality = machine.setup, radio_map.quality
+    readings, missing = machine.readings(), missing_sensors(machine)
+    warnings = [*setup.warnings, *quality.warnings]
+    if machine.gave_up_on_broker:
+        warnings.append("the broker stayed away too long: the map is made from the readings taken until then")
+    if missing:
+        warnings.append(f"{len(missing)} of the {machine.woken} sensors woken gave no reading")
+    return {
+        "run": setup.run_id,
+        "campaign": setup.campaign.name,
+        "started": setup.started.isoformat(),
+        "finished": datetime.now(UTC).isoformat(),
+        "settings": setup.campaign.model_dump(mode="json"),
+        "seed": setup.seed,
+        "unit": setup.unit.label,
+        "fleet": _fleet(setup),
+        "budget": setup.budget,
+        "woken": machine.woken,
+        "accepted": machine.accepted,
+        "commands_sent": machine.commands_sent,
+        "rounds": [_round(ledger) for ledger in machine.rounds],
+        "missing": dict(Counter(entry["cause"] for entry in missing)),
+        "missing_sensors": missing[:MAX_LISTED],
+        "rejected": dict(+(machine.ignored + Counter(rejected))),
+        "suspects": [
+            {"node": readings[row].node, "sensor": readings[row].sensor, "value": readings[row].value}
+            for row in quality.suspects[:MAX_LISTED]
+        ],
+        "method": quality.method,
+        "error_estimate": quality.rmse,
+        "quality": asdict(quality),
+        "warnings": warnings,
+        "timings_s": {stage: round(seconds, 3) for stage, seconds in timings_s.items()},
+    }
+
+
+def _fleet(setup: Setup) -> dict[str, Any]:
+    roster = setup.roster
+    states = Counter(roster.node_states)
+    return {
+        "nodes": len(roster.nodes),
+        "sensors": len(roster),
+        "states": dict(states),
+        "left_out": setup.left_out,
+    }
+
+
+def _round(ledger: Ledger) -> dict[str, int]:
+    return {
+        "round": ledger.number,
+        "planned": len(ledger.slots),
+        "replacements": len(ledger.slot_of) - len(ledger.slots),
+        "accepted": len(ledger.readings),
+        "unfilled": len(ledger.slots) - len(ledger.readings),
+    }
+
+
+def _cause(machine: Machine, ledger: Ledger, node: str, index: int) -> str:
+    state = machine.state_of(node)
+    return ledger.failures.get(index, "no reply" if state == "online" else state)
