@@ -1,0 +1,180 @@
+"""Reads runs back."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from orchestrator.campaign.events import Batch
+from orchestrator.campaign.journal import Progress
+from orchestrator.campaign.map_messages import QUALITY
+from orchestrator.campaign.result import Reading, RunResult
+from orchestrator.campaign.settings import Campaign
+from orchestrator.mapping import RadioMap, Unit
+from orchestrator.store import packing
+from orchestrator.store.database import Database
+from orchestrator.store.schema import batches, maps, readings, rosters, runs, setups, wakes
+
+RunState = Literal["running", "done", "failed", "cancelled", "skipped"]
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """``number`` grows with each run of a store. ``due`` is the scheduled time, if there was one.
+
+    ``skipped`` counts the scheduled times before it that got no run. ``cause`` says why there is no map.
+    A run stays ``running`` while it waits to be resumed.
+    """
+
+    number: int
+    id: str
+    site: str
+    campaign: str
+    state: RunState
+    trigger: str
+    due: datetime | None
+    skipped: int
+    started: datetime
+    finished: datetime | None
+    unit: str
+    budget: int | None
+    accepted: int
+    method: str | None
+    rmse: float | None
+    cause: str | None
+
+
+class History:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def runs(
+        self,
+        *,
+        site: str | None = None,
+        campaign: str | None = None,
+        state: RunState | None = None,
+        before: int | None = None,
+        limit: int = 50,
+    ) -> list[RunRecord]:
+        """The newest first. ``before`` is a run's number: pass the last one of a page to get the next page."""
+        wanted = {"site": site, "campaign": campaign, "state": state}
+        query = sa.select(runs).filter_by(
+            **{key: value for key, value in wanted.items() if value is not None}
+        )
+        if before is not None:
+            query = query.where(runs.c.number < before)
+        with self._database.reading() as connection:
+            return [
+                _record(row) for row in connection.execute(query.order_by(runs.c.number.desc()).limit(limit))
+            ]
+
+    def run(self, run_id: str) -> RunRecord | None:
+        row = self._one(sa.select(runs), run_id)
+        return None if row is None else _record(row)
+
+    def report(self, run_id: str) -> dict[str, Any] | None:
+        row = self._one(sa.select(maps.c.report).join_from(runs, maps), run_id)
+        return None if row is None else dict(row.report)
+
+    def map(self, run_id: str) -> RadioMap | None:
+        columns = runs.c.settings, setups.c.details, maps.c.layers, maps.c.quality
+        row = self._one(sa.select(*columns).join_from(runs, setups).join_from(runs, maps), run_id)
+        if row is None:
+            return None
+        frame, grid = packing.unpack_layout(row.details)
+        layers, quality = packing.unpack(row.layers), QUALITY.validate_python(row.quality)
+        unit = Unit(row.settings["unit"])
+        return RadioMap(grid, frame, unit, layers["values"], layers.get("std"), layers["far"], quality)
+
+    def progress(self, run_id: str) -> Progress | None:
+        """The roster, plans and readings of a run in any state, if it got as far as finding its fleet."""
+        columns = runs.c.number, runs.c.settings, setups.c.details, setups.c.health, rosters.c.data
+        query = (
+            sa.select(*columns).join_from(runs, setups).join_from(setups, rosters).where(runs.c.id == run_id)
+        )
+        with self._database.reading() as connection:
+            row = connection.execute(query).first()
+            if row is None:
+                return None
+            stored_batches = _batches(connection, row.number)
+            stored_readings = _readings(connection, row.number)
+        campaign = Campaign.model_validate(row.settings)
+        setup = packing.unpack_setup(run_id, campaign, row.details, row.data, row.health)
+        return Progress(setup, stored_batches, stored_readings)
+
+    def result(self, run_id: str) -> RunResult | None:
+        """All of a run that is done."""
+        radio_map, report, progress = self.map(run_id), self.report(run_id), self.progress(run_id)
+        if radio_map is None or report is None or progress is None:
+            return None
+        positions = progress.setup.roster.positions
+        return RunResult(
+            run_id, radio_map, list(progress.readings.values()), report, positions, progress.probability
+        )
+
+    def _one(self, query: sa.Select[*tuple[Any, ...]], run_id: str) -> sa.Row[*tuple[Any, ...]] | None:
+        with self._database.reading() as connection:
+            return (
+                connection.execute(query.where(runs.c.id == run_id)).first() if run_id.isprintable() else None
+            )
+
+
+def _time(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+def _record(row: sa.Row[*tuple[Any, ...]]) -> RunRecord:
+    values = row._asdict() | {"unit": row.settings["unit"]}
+    times = {key: _time(values[key]) for key in ("due", "started", "finished") if values[key] is not None}
+    return RunRecord(**{key: times.get(key, values[key]) for key in RunRecord.__dataclass_fields__})
+
+
+def _score(stored: float | None) -> float:
+    return math.nan if stored is None else stored
+
+
+def _batches(connection: sa.Connection, number: int) -> list[Batch]:
+    chosen = defaultdict(list)
+    for wake in connection.execute(
+        sa.select(wakes).where(wakes.c.run == number).order_by(wakes.c.sensor_index)
+    ):
+        chosen[wake.round, wake.wave].append(wake)
+    query = sa.select(batches).where(batches.c.run == number).order_by(batches.c.round, batches.c.wave)
+    return [
+        Batch(
+            row.round,
+            row.wave,
+            [wake.sensor_index for wake in chosen[row.round, row.wave]],
+            [_score(wake.score) for wake in chosen[row.round, row.wave]],
+            [wake.replaces for wake in chosen[row.round, row.wave]] if row.wave else None,
+            None if row.probability is None else packing.unpack(row.probability)["probability"].astype(float),
+        )
+        for row in connection.execute(query)
+    ]
+
+
+def _readings(connection: sa.Connection, number: int) -> dict[int, Reading]:
+    """By round and then by sensor, as the state machine orders them."""
+    query = (
+        sa.select(readings, wakes.c.node, wakes.c.sensor, wakes.c.round, wakes.c.score)
+        .join(wakes, (wakes.c.run == readings.c.run) & (wakes.c.sensor_index == readings.c.sensor_index))
+        .where(readings.c.run == number)
+        .order_by(wakes.c.round, wakes.c.sensor_index)
+    )
+    return {
+        row.sensor_index: Reading(
+            row.node,
+            row.sensor,
+            (row.east, row.north),
+            row.value,
+            row.below_floor,
+            row.round,
+            _time(row.time),
+            _score(row.score),
+        )
+        for row in connection.execute(query)
+    }

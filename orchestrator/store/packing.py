@@ -1,0 +1,102 @@
+"""Arrays and set-ups as they are stored.
+
+A blob is a compressed ``.npz`` archive without pickles. Lists of names are in it as UTF-8 JSON.
+"""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from orchestrator.campaign.roster import Roster
+from orchestrator.campaign.settings import Campaign
+from orchestrator.campaign.setup import Setup
+from orchestrator.mapping import Grid
+from orchestrator.mapping.frame import Frame
+
+
+def pack(**arrays: Any) -> bytes:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **{name: array for name, array in arrays.items() if array is not None})
+    return buffer.getvalue()
+
+
+def unpack(blob: bytes) -> dict[str, Any]:
+    with np.load(io.BytesIO(blob), allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def roster_arrays(roster: Roster) -> tuple[str, dict[str, Any]]:
+    """The part of a roster that rarely changes, and its hash."""
+    arrays = {
+        "names": _as_bytes([roster.nodes, roster.sensors]),
+        "node_of": roster.node_of.astype("<i4"),
+        "positions": roster.positions,
+        "offsets": roster.offsets,
+        "pinned": roster.pinned,
+    }
+    digest = hashlib.sha256()
+    for array in arrays.values():
+        digest.update(array.tobytes())
+    return digest.hexdigest(), arrays
+
+
+def pack_health(roster: Roster) -> bytes:
+    return pack(states=_as_bytes(roster.node_states), batteries=roster.batteries)
+
+
+def setup_details(setup: Setup) -> dict[str, Any]:
+    grid, frame = setup.grid, setup.frame
+    return {
+        "started": setup.started.isoformat(),
+        "seed": setup.seed,
+        "budget": setup.budget,
+        "geographic": frame.geographic,
+        "crs": frame.crs,
+        "origin_m": grid.origin_m,
+        "step_m": grid.step_m,
+        "shape": grid.shape,
+        "left_out": setup.left_out,
+        "warnings": setup.warnings,
+    }
+
+
+def unpack_layout(details: Mapping[str, Any]) -> tuple[Frame, Grid]:
+    grid = Grid(tuple(details["origin_m"]), tuple(details["step_m"]), tuple(details["shape"]))
+    return Frame(details["geographic"], details["crs"]), grid
+
+
+def unpack_setup(
+    run_id: str, campaign: Campaign, details: Mapping[str, Any], roster: bytes, health: bytes
+) -> Setup:
+    arrays = unpack(roster) | unpack(health)
+    nodes, sensors = json.loads(arrays["names"].tobytes())
+    return Setup(
+        run_id,
+        campaign,
+        datetime.fromisoformat(details["started"]),
+        details["seed"],
+        details["budget"],
+        Roster(
+            nodes,
+            json.loads(arrays["states"].tobytes()),
+            arrays["node_of"].astype(np.intp),
+            sensors,
+            arrays["positions"],
+            details["geographic"],
+            arrays["offsets"],
+            arrays["batteries"],
+            arrays["pinned"],
+        ),
+        *unpack_layout(details),
+        details["left_out"],
+        details["warnings"],
+    )
+
+
+def _as_bytes(value: object) -> Any:
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)

@@ -1,0 +1,45 @@
+"""Deletes old runs, for sites that ask for it."""
+
+import time
+
+import sqlalchemy as sa
+
+from orchestrator.store.database import Database
+from orchestrator.store.schema import rosters, runs, setups
+
+# So that the first pruning of a long history does not hold the store up.
+MAX_DELETED_AT_ONCE = 200
+
+
+def prune(
+    database: Database,
+    site: str,
+    campaign: str,
+    *,
+    keep_runs: int | None,
+    keep_s: float | None,
+    spare_s: float = 0.0,
+) -> int:
+    """Delete runs past either limit, and give their number.
+
+    Never deleted: an unfinished run, the newest map, and whatever ended less than ``spare_s`` ago.
+    """
+    now = time.time()
+    own = (runs.c.site == site) & (runs.c.campaign == campaign)
+    newest = sa.select(runs.c.number).where(own).order_by(runs.c.number.desc())
+    expired = sa.false() if keep_s is None else runs.c.finished < now - keep_s
+    with database.exclusively("rosters"), database.writing() as connection:
+        newest_map = connection.scalar(newest.where(runs.c.state == "done").limit(1)) or 0
+        first_surplus = 0 if keep_runs is None else connection.scalar(newest.offset(keep_runs).limit(1)) or 0
+        query = newest.where(
+            expired | (runs.c.number <= first_surplus),
+            runs.c.finished <= now - spare_s,
+            runs.c.number != newest_map,
+        )
+        doomed = connection.scalars(query.limit(MAX_DELETED_AT_ONCE)).all()
+        if doomed:
+            connection.execute(runs.delete().where(runs.c.number.in_(doomed)))
+            connection.execute(
+                rosters.delete().where(~sa.exists().where(setups.c.roster == rosters.c.digest))
+            )
+    return len(doomed)

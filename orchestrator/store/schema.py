@@ -1,0 +1,127 @@
+"""The tables as they are today. A change here needs a migration in migrations/versions.
+
+Times are seconds since the epoch. Blobs are described in packing.py.
+"""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+
+def _run_key() -> Column[int]:
+    return Column("run", Integer, ForeignKey("runs.number", ondelete="CASCADE"), primary_key=True)
+
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("id", Text, nullable=False),
+    Column("site", Text, nullable=False),
+    Column("campaign", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("trigger", Text, nullable=False),
+    Column("due", Double),
+    Column("skipped", Integer, nullable=False),
+    Column("started", Double, nullable=False),
+    Column("finished", Double),
+    # Whoever takes a run up writes a new token here, which fences off every earlier holder.
+    Column("owner", Text),
+    Column("attempts", Integer, nullable=False),
+    Column("settings", JSON, nullable=False),
+    Column("budget", Integer),
+    Column("accepted", Integer, nullable=False),
+    Column("method", Text),
+    Column("rmse", Double),
+    Column("cause", Text),
+    Index("runs_by_id", "id", unique=True),
+    Index("runs_once_per_time", "site", "campaign", "due", unique=True),
+    Index("runs_by_state", "site", "campaign", "state", "number"),
+    sqlite_autoincrement=True,
+)
+
+# Most runs of a site have the same sensors, so a roster is stored once, under its hash.
+rosters = Table(
+    "rosters",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+setups = Table(
+    "setups",
+    metadata,
+    _run_key(),
+    Column("roster", Text, ForeignKey("rosters.digest"), nullable=False),
+    Column("health", LargeBinary, nullable=False),
+    Column("details", JSON, nullable=False),
+    Index("setups_by_roster", "roster"),
+)
+
+batches = Table(
+    "batches",
+    metadata,
+    _run_key(),
+    Column("round", Integer, primary_key=True),
+    Column("wave", Integer, primary_key=True),
+    Column("probability", LargeBinary),
+)
+
+wakes = Table(
+    "wakes",
+    metadata,
+    _run_key(),
+    Column("sensor_index", Integer, primary_key=True),
+    Column("node", Text, nullable=False),
+    Column("sensor", Text, nullable=False),
+    Column("round", Integer, nullable=False),
+    Column("wave", Integer, nullable=False),
+    Column("score", Double),
+    Column("replaces", Integer),
+    Column("time", Double, nullable=False),
+    Index("wakes_by_time", "time"),
+)
+
+readings = Table(
+    "readings",
+    metadata,
+    _run_key(),
+    Column("sensor_index", Integer, primary_key=True),
+    Column("east", Double, nullable=False),
+    Column("north", Double, nullable=False),
+    Column("value", Double),
+    Column("below_floor", Boolean, nullable=False),
+    Column("time", Double, nullable=False),
+)
+
+maps = Table(
+    "maps",
+    metadata,
+    _run_key(),
+    Column("layers", LargeBinary, nullable=False),
+    Column("quality", JSON, nullable=False),
+    Column("report", JSON, nullable=False),
+)
+
+schedules = Table(
+    "schedules",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("campaign", Text, primary_key=True),
+    # Every scheduled time up to this one has been run or recorded as skipped.
+    Column("handled_until", Double),
+    Column("paused", Boolean, nullable=False),
+    Column("requested", Boolean, nullable=False),
+)
