@@ -1,0 +1,130 @@
+"""``radiomap reconstruct``: a map from a file of readings."""
+
+import sys
+import time
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from orchestrator import formats
+from orchestrator.cli import file_options, options
+from orchestrator.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.mapping import RadioMap
+
+MAX_LINES_REPORTED = 1000
+
+
+def reconstruct(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Readings: CSV, xlsx, GeoJSON or JSON Lines.")],
+    at: Annotated[
+        Path | None, typer.Option(metavar="POINTS", help="Also estimate at the points in this file.")
+    ] = None,
+    out: options.Out = Path("out"),
+    unit: options.UnitLabel = None,
+    method: options.Method = None,
+    grid: options.GridText = None,
+    area: options.AreaText = None,
+    columns: file_options.Columns = None,
+    where: file_options.Where = None,
+    crs: file_options.Crs = None,
+    decimal: file_options.Decimal = None,
+    encoding: file_options.Encoding = None,
+    sheet: file_options.Sheet = None,
+    export: file_options.Exports = None,
+    scale: file_options.ScaleText = None,
+    threshold: file_options.Threshold = None,
+) -> None:
+    """Make a map from a file of readings, without a broker."""
+    from orchestrator import mapping
+    from orchestrator.mapping.grid import DEFAULT_CELLS
+
+    started = time.perf_counter()
+    reading = file_options.read_options(
+        unit=unit, columns=columns, where=where, crs=crs, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    exports, colours = file_options.parse_exports(export), file_options.parse_scale(scale)
+    layout: dict[str, Any] = {
+        "method": method or "auto",
+        "grid": options.parse_grid(grid) if grid else DEFAULT_CELLS,
+        "area": options.parse_area(area) if area else None,
+    }
+    source = formats.read_survey(file, reading)
+    survey = source.survey
+    warnings = _warn([f"{file.name}: {warning}" for warning in source.warnings])
+    points = _read_points(at, reading, source) if at else None
+    if points:
+        warnings += _warn([f"{points.path.name}: {warning}" for warning in points.warnings])
+    inputs = [file] + ([at] if at else [])
+    formats.check_output(out, exports, on_earth=survey.geographic or survey.crs is not None, inputs=inputs)
+
+    read = time.perf_counter()
+    radio_map = mapping.reconstruct(survey, **layout)
+    warnings += _warn(radio_map.quality.warnings)
+    report = {
+        "radiomap": version("radiomap"),
+        "settings": layout | asdict(replace(reading, unit=survey.unit)),
+        "input": _account(source, radio_map),
+        "quality": radio_map.quality,
+        "warnings": warnings,
+        "timings_s": {"read": round(read - started, 3), "reconstruct": round(time.perf_counter() - read, 3)},
+    }
+    written = formats.write_reconstruction(
+        radio_map, source, report, out, exports, points=points, scale=colours, threshold=threshold
+    )
+    print(_summary(radio_map))
+    print(f"Wrote {', '.join(path.name for path in written)} to {out}")
+
+
+def _read_points(
+    path: Path, reading: "formats.ReadOptions", source: "formats.SurveyFile"
+) -> "formats.Points":
+    """The points may be laid out like the survey, or have the usual names."""
+    from orchestrator.formats.columns import POSITION_ROLES
+
+    usual = formats.ReadOptions(crs=reading.crs, decimal=reading.decimal, encoding=reading.encoding)
+    named = tuple(pair for pair in reading.columns if pair[0] in POSITION_ROLES)
+    try:
+        points = formats.read_points(path, usual)
+    except InputError:
+        if not named:
+            raise
+        points = formats.read_points(path, replace(usual, columns=named))
+    points.placed_like(source.survey.geographic, source.survey.crs)
+    return points
+
+
+def _warn(warnings: list[str]) -> list[str]:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return list(warnings)
+
+
+def _account(source: "formats.SurveyFile", radio_map: "RadioMap") -> dict[str, Any]:
+    return {
+        "file": source.path.name,
+        "columns": source.columns,
+        "readings": len(source.lines),
+        "filtered": source.filtered,
+        "skipped": {
+            cause: {"count": len(lines), "lines": lines[:MAX_LINES_REPORTED]}
+            for cause, lines in source.skipped.items()
+        },
+        "suspect_lines": source.lines[radio_map.quality.suspects[:MAX_LINES_REPORTED]],
+    }
+
+
+def _summary(radio_map: "RadioMap") -> str:
+    quality, unit, (rows, columns) = radio_map.quality, radio_map.unit, radio_map.grid.shape
+    lines = [
+        f"Map of {rows} x {columns} cells from {quality.readings:,} readings, "
+        f"{radio_map.values.min():.4g} to {radio_map.values.max():.4g} {unit.label}",
+        f"Method: {quality.method}" + (f" ({quality.reason})" if quality.reason else ""),
+    ]
+    if quality.rmse is not None:
+        lines.append(f"Estimated error: {quality.rmse:.3g} {'dB' if unit.is_decibel else unit.label} (RMSE)")
+    return "\n".join(lines)

@@ -1,0 +1,119 @@
+"""The CSV, NumPy and JSON outputs. Each function writes one file to a binary stream."""
+
+import csv
+import dataclasses
+import io
+import json
+import math
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.formats.cells import guard
+from orchestrator.formats.content import TEXT, Content
+from orchestrator.mapping.arrays import Floats
+
+_CHUNK_ROWS = 50_000
+
+Columns = dict[str, NDArray[Any]]
+
+
+def map_csv(content: Content, file: BinaryIO) -> None:
+    radio_map = content.map
+    # Nine decimals of a degree are 0.1 mm.
+    columns = _position_columns(radio_map.cell_positions().round(9), radio_map.frame.geographic)
+    columns["value"] = radio_map.values.ravel()
+    if radio_map.std is not None:
+        columns["std"] = radio_map.std.ravel()
+    _write_csv(columns, file)
+
+
+def readings_csv(content: Content, file: BinaryIO) -> None:
+    readings, frame = content.readings, content.map.frame
+    columns = _position_columns(readings.positions, frame.geographic) | {
+        "value": readings.values,
+        "node": readings.nodes,
+        "sensor": readings.sensors,
+        "round": np.where(readings.rounds > 0, readings.rounds.astype(TEXT), ""),
+        "time": readings.times,
+        "status": np.where(readings.below_floor, "below_floor", "ok"),
+        "score": readings.scores,
+        "unit": np.broadcast_to(content.map.unit.label, len(readings)),
+    }
+    if frame.crs and not frame.geographic:
+        columns["crs"] = np.broadcast_to(frame.crs, len(readings))
+    _write_csv(columns, file)
+
+
+def estimates_csv(content: Content, file: BinaryIO) -> None:
+    estimates = content.estimates
+    assert estimates is not None
+    columns = _position_columns(estimates.positions, content.map.frame.geographic)
+    columns["value"] = estimates.values
+    columns["std"] = np.full(len(estimates.values), np.nan) if estimates.std is None else estimates.std
+    if estimates.ids is not None:
+        columns["id"] = estimates.ids
+    _write_csv(columns, file)
+
+
+def map_npz(content: Content, file: BinaryIO) -> None:
+    radio_map = content.map
+    arrays: dict[str, Any] = {
+        "values": radio_map.values,
+        "far": radio_map.far,
+        "origin": radio_map.grid.origin_m,
+        "step": radio_map.grid.step_m,
+        "unit": radio_map.unit.label,
+        "crs": radio_map.frame.crs or "",
+        "geographic": radio_map.frame.geographic,
+    }
+    if radio_map.std is not None:
+        arrays["std"] = radio_map.std
+    np.savez_compressed(file, **arrays)
+
+
+def report_json(content: Content, file: BinaryIO) -> None:
+    file.write(json.dumps(plain(content.report), indent=2, allow_nan=False).encode() + b"\n")
+
+
+def plain(value: Any) -> Any:
+    """Data that strict JSON can hold: what is not finite becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = dataclasses.asdict(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(inner) for inner in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    return value.isoformat() if isinstance(value, date) else str(value)
+
+
+def _position_columns(positions: Floats, geographic: bool) -> Columns:
+    east, north = positions.T
+    return {"lat": north, "lon": east} if geographic else {"x": east, "y": north}
+
+
+def _write_csv(columns: Columns, file: BinaryIO) -> None:
+    text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for start in range(0, len(columns["value"]), _CHUNK_ROWS):
+        chunk = (_cells(column[start : start + _CHUNK_ROWS]) for column in columns.values())
+        writer.writerows(zip(*chunk, strict=True))
+    text.detach()
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    cells = column.tolist()
+    if column.dtype.kind == "f":
+        return cells if np.isfinite(column).all() else [c if math.isfinite(c) else "" for c in cells]  # type: ignore[no-any-return]
+    guarded = {text: guard(text.replace("\r", "\n")) for text in set(cells)}
+    return [guarded[text] for text in cells]

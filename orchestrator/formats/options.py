@@ -1,0 +1,23 @@
+"""What a user can say about a file that the file does not say itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Each field is the command-line option of the same name.
+
+    ``columns`` pairs a role with a column's name or number, such as ``("value", "RSRP")``.
+    ``where`` holds conditions such as ``"PCI=7"``, all of which a row must meet.
+    """
+
+    unit: str | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+    where: tuple[str, ...] = ()
+    crs: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+NO_OPTIONS = ReadOptions()

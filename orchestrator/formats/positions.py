@@ -1,0 +1,198 @@
+"""The position columns of a table, and what they mean on Earth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.formats.columns import Roles, describe_header, split_name
+from orchestrator.formats.numbers import Numbers
+from orchestrator.formats.table import Table
+from orchestrator.formats.text import quoted
+from orchestrator.mapping.arrays import Floats, Mask
+from orchestrator.mapping.layout import MAX_METRES
+
+WGS84 = "EPSG:4326"
+LOCAL = "local"
+_METRES = {
+    "m": 1.0,
+    "meters": 1.0,
+    "metres": 1.0,
+    "km": 1e3,
+    "cm": 0.01,
+    "mm": 1e-3,
+    "ft": 0.3048,
+    "feet": 0.3048,
+}
+_DEGREES = ("°", "deg", "degrees")
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The east and north columns. ``degrees`` says that they hold longitude and latitude."""
+
+    east: int
+    north: int
+    degrees: bool
+    crs: str | None
+
+    @property
+    def kinds(self) -> list[tuple[int, str]]:
+        return [(self.east, "lon" if self.degrees else "any"), (self.north, "lat" if self.degrees else "any")]
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Positions, east first, with NaN where one is missing or ``impossible``."""
+
+    positions: Floats
+    impossible: Mask
+    geographic: bool
+    crs: str | None
+
+
+def find_axes(table: Table, roles: Roles, crs: str | None) -> Axes | None:
+    """Latitude and longitude come before x and y, unless the user points to the latter."""
+    crs = crs or table.crs or _crs_in_column(table, roles)
+    geographic_crs = crs not in (None, LOCAL) and _is_geographic(str(crs))
+    pairs = [("lon", "lat"), ("x", "y")]
+    if crs is not None and not geographic_crs:
+        pairs.reverse()
+    pairs = [pair for pair in pairs if roles.chosen.keys() & set(pair)] or pairs
+    if len(pairs) == 2 and roles.chosen.keys() & {"x", "y"}:
+        raise InputError("--column takes either lat and lon, or x and y")
+    complete = [pair for pair in pairs if all(roles.candidates(role) for role in pair)]
+    if not complete:
+        return None
+    filled = (pair for pair in complete if (table.column(roles.candidates(pair[0])[0]) != "").any())
+    pair = next(filled, complete[0])
+    east, north = roles.find(pair[0]), roles.find(pair[1])
+    assert east is not None
+    assert north is not None
+    in_degrees = crs is None and (split_name(table.header[east]).unit or "").lower() in _DEGREES
+    return Axes(east, north, pair[0] == "lon" or geographic_crs or in_degrees, crs)
+
+
+def require_axes(table: Table, roles: Roles, crs: str | None) -> Axes:
+    if axes := find_axes(table, roles, crs):
+        return axes
+    raise InputError(
+        f"{table.path} has no pair of lat and lon, or x and y columns ({describe_header(table)}): "
+        "name or number them with --column lat=... --column lon=..., or x and y"
+    )
+
+
+def place(table: Table, axes: Axes, east: Numbers, north: Numbers) -> Placed:
+    for column in (east, north):
+        column.values[column.bounded] = np.nan
+    if axes.degrees:
+        return _place_degrees(table, axes, np.column_stack([east.values, north.values]))
+    crs = None if axes.crs == LOCAL else axes.crs
+    for index, column in ((axes.east, east), (axes.north, north)):
+        _to_metres(table, index, column, crs)
+    positions = np.column_stack([east.values, north.values])
+    impossible = np.asarray((np.abs(positions) > MAX_METRES).any(axis=1))
+    positions[impossible] = np.nan
+    known = positions[np.isfinite(positions).all(axis=1)]
+    if axes.crs is None and _look_like_degrees(known):
+        raise InputError(
+            f"{table.path}: x and y look like degrees: give --crs {WGS84} if they are longitude and latitude, "
+            f"or --crs {LOCAL} if they are metres"
+        )
+    if crs is not None and len(known):
+        _check_within(table, crs, np.median(known, axis=0, keepdims=True))
+    return Placed(positions, impossible, False, crs)
+
+
+def transform(positions: Floats, source: str, target: str) -> Floats:
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        transformer = Transformer.from_crs(source, target, always_xy=True)
+    except ProjError:
+        raise InputError(f"there is no way from {quoted(source)} to {quoted(target)}") from None
+    return np.column_stack(transformer.transform(positions[:, 0].tolist(), positions[:, 1].tolist()))
+
+
+def _place_degrees(table: Table, axes: Axes, lon_lat: Floats) -> Placed:
+    lon, lat = lon_lat.T
+    impossible = (np.abs(lat) > 90) | (lon < -180) | (lon > 360)
+    if impossible.sum() > np.isfinite(lon_lat).all(axis=1).sum() / 2:
+        row = int(impossible.argmax())
+        hint = "convert them to decimal degrees, or if they are projected, give --column x=... and y=... and --crs"
+        if abs(lon[row]) <= 90 and abs(lat[row]) <= 180:
+            hint = f"if the two are swapped, give --column lat={axes.east + 1} --column lon={axes.north + 1}"
+        raise InputError(
+            f"{table.place(row)}: latitude {lat[row]:g}, longitude {lon[row]:g} is not on Earth: {hint}"
+        )
+    lon_lat[impossible] = np.nan
+    lon[lon > 180] -= 360
+    if axes.crs in (None, LOCAL, WGS84):
+        return Placed(lon_lat, impossible, True, None)
+    crs = str(axes.crs)
+    if _is_geographic(crs):
+        return Placed(transform(lon_lat, crs, WGS84), impossible, True, None)
+    table.warnings.append(f"the file has latitude and longitude, so the projection {quoted(crs)} is not used")
+    return Placed(lon_lat, impossible, True, None)
+
+
+def _to_metres(table: Table, index: int, column: Numbers, crs: str | None) -> None:
+    """With a CRS, feet are left alone: its own unit holds."""
+    lengths = _METRES | ({"ft": 1.0, "feet": 1.0} if crs else {})
+    factors = np.full(len(table), lengths.get((split_name(table.header[index]).unit or "").lower(), 1.0))
+    for unit, rows in column.units.items():
+        factors[rows] = lengths.get(unit.lower(), np.nan)
+    column.values *= factors
+
+
+def _look_like_degrees(positions: Floats) -> bool:
+    """Less than two units across, far from the origin for its size, and within the range of degrees."""
+    if len(positions) < 3 or (positions == positions.round()).all():
+        return False
+    low, high = np.quantile(positions, [0.05, 0.95], axis=0)
+    span, far = float((high - low).max()), np.maximum(np.abs(low), np.abs(high))
+    return bool(0 < span < 2 and far.max() <= 180 and far.min() <= 90 and far.max() > max(5.0, 15 * span))
+
+
+def _crs_in_column(table: Table, roles: Roles) -> str | None:
+    index = roles.find("crs", strict=False)
+    names = set() if index is None else set(table.column(index).tolist()) - {""}
+    if len(names) > 1:
+        raise InputError(f"{table.path} mixes several CRS: keep one, as in --where crs={min(names)[:40]}")
+    return names.pop() if names else None
+
+
+def _is_geographic(crs: str) -> bool:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        parsed = CRS(crs)
+    except CRSError:
+        parsed = None
+    if parsed is None or not (parsed.is_geographic or parsed.is_projected):
+        raise InputError(
+            f"{quoted(crs)} is no known map CRS: give --crs a code such as EPSG:32633, or {LOCAL}"
+        )
+    return parsed.is_geographic
+
+
+def _check_within(table: Table, crs: str, middle: Floats) -> None:
+    from pyproj import CRS
+
+    lon, lat = transform(middle, crs, WGS84)[0]
+    if not np.isfinite([lon, lat]).all():
+        raise InputError(f"{table.path}: its positions are not on Earth in {quoted(crs)}: check --crs")
+    area, margin = CRS(crs).area_of_use, 3.0
+    if area is None:
+        return
+    width = (area.east - area.west) % 360 or 360
+    if not (
+        area.south - margin <= lat <= area.north + margin
+        and (lon - area.west + margin) % 360 <= width + 2 * margin
+    ):
+        table.warnings.append(
+            f"in {crs} the survey lies at latitude {lat:.2f}, longitude {lon:.2f}, outside that CRS's area of use: "
+            "check --crs, and that x is the easting"
+        )

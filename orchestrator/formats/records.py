@@ -1,0 +1,123 @@
+"""GeoJSON, JSON Lines and JSON arrays. Nested keys become dotted column names."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from orchestrator.errors import InputError
+from orchestrator.formats.columns import names_a_position
+from orchestrator.formats.table import Row, Table, check_size, gather
+
+MAX_DEPTH = 8
+MAX_LIST_ITEMS = 16
+
+# Numbers stay as they were written, like the cells of any other table.
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+
+
+def looks_like_json(text: str) -> bool:
+    return re.match(r'[\s\x1e]*(\{\s*["}]|\[\s*[{\]])', text[:10_000]) is not None
+
+
+def read_records(path: Path, text: str, *, projected: bool) -> Table:
+    """``projected`` says that the user named a CRS, in which the coordinates of features are x and y."""
+    skipped: dict[str, list[int]] = {}
+    crs = None
+    records: Iterable[tuple[int, Any]]
+    try:
+        document = _DECODER.decode(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply") from None
+    except json.JSONDecodeError as error:
+        check_size(path, text.count("\n"), 1)
+        lines = text.split("\n")
+        if not any(line[:1] in "{\x1e" and isinstance(_parse(line), dict) for line in lines[:20]):
+            raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
+        noun, records = "line", ((at, _parse(line)) for at, line in enumerate(lines, 1) if line.strip())
+    else:
+        noun, items = "record", document if isinstance(document, list) else [document]
+        if isinstance(document, dict) and isinstance(document.get("features"), list):
+            noun, items, crs = "feature", document["features"], _declared_crs(document)
+        records = enumerate(items, 1)
+    header: list[str] = []
+    axes = ("x", "y") if projected or crs else ("lon", "lat")
+    cells, numbers = gather(path, header, _rows(path, records, header, axes, skipped))
+    return Table(path, header, cells, numbers, noun=noun, crs=crs, skipped=skipped)
+
+
+def _parse(line: str) -> Any:
+    try:
+        return _DECODER.decode(line.strip("\x1e\xa0 "))
+    except (json.JSONDecodeError, RecursionError):
+        return None
+
+
+def _declared_crs(document: dict[str, Any]) -> str | None:
+    """GeoJSON from before RFC 7946 may name a projection, and GIS tools still write it."""
+    match document:
+        case {"crs": {"properties": {"name": str(name)}}} if not name.endswith(("CRS84", ":4326")):
+            return name
+    return None
+
+
+def _rows(
+    path: Path,
+    records: Iterable[tuple[int, Any]],
+    header: list[str],
+    axes: tuple[str, str],
+    skipped: dict[str, list[int]],
+) -> Iterator[Row]:
+    known: set[str] = set()
+    for number, record in records:
+        if not isinstance(record, dict):
+            skipped.setdefault("no valid JSON object", []).append(number)
+            continue
+        flat: dict[str, str] = {}
+        if record.get("type") != "Feature":
+            _flatten(record, "", flat, 0)
+        elif not _flatten_feature(record, axes, flat):
+            skipped.setdefault("a geometry that is not a point", []).append(number)
+            continue
+        if not flat.keys() <= known:
+            header += [name for name in flat if name not in known]
+            known.update(flat)
+            check_size(path, 0, len(header))
+        yield number, [flat.get(name, "") for name in header]
+
+
+def _flatten_feature(feature: dict[str, Any], axes: tuple[str, str], flat: dict[str, str]) -> bool:
+    match feature.get("geometry"):
+        case {"type": "Point", "coordinates": [str(east), str(north), *_]}:
+            pass
+        case {"type": "MultiPoint", "coordinates": [[str(east), str(north), *_]]}:
+            pass
+        case None:
+            east = north = ""
+        case _:
+            return False
+    properties: dict[str, str] = {}
+    if isinstance(feature.get("properties"), dict):
+        _flatten(feature["properties"], "", properties, 0)
+    if isinstance(feature.get("id"), str):
+        properties.setdefault("id", feature["id"])
+    flat.update(zip(axes, (east, north), strict=True))
+    # The geometry is the position, whatever the properties say.
+    flat.update({f"property {k}" if names_a_position(k) else k: text for k, text in properties.items()})
+    return True
+
+
+def _flatten(record: dict[str, Any], prefix: str, flat: dict[str, str], depth: int) -> None:
+    for key, value in record.items():
+        if type(value) is str:
+            flat[prefix + key] = value
+        elif not isinstance(value, dict | list):
+            flat[prefix + key] = "" if value is None else str(value).lower()
+        elif depth < MAX_DEPTH:
+            inner = (
+                value
+                if isinstance(value, dict)
+                else {str(i): v for i, v in enumerate(value[:MAX_LIST_ITEMS])}
+            )
+            _flatten(inner, f"{prefix}{key}.", flat, depth + 1)

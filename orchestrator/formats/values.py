@@ -1,0 +1,139 @@
+"""The value column of a survey: finding it, and settling its unit."""
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.formats.cells import unguard
+from orchestrator.formats.columns import (
+    Roles,
+    could_be_value,
+    describe_header,
+    known_unit,
+    names_a_position,
+    split_name,
+)
+from orchestrator.formats.numbers import Numbers, read_numbers
+from orchestrator.formats.table import Table
+from orchestrator.formats.text import listed, quoted
+from orchestrator.mapping.arrays import Floats, Mask
+from orchestrator.mapping.units import MAX_LABEL_LENGTH, Unit
+
+DEFAULT_UNIT = "dBm"
+MAX_UNITS = 20
+# What loggers write for "no value". The last is Android's.
+_PLACEHOLDERS = (-999, -9999, -99999, 2147483647)
+_REMARKS = {"avg", "average", "mean", "median", "max", "min", "raw", "lte", "nr", "wifi", "measured"}
+
+
+def find_value(table: Table, roles: Roles) -> int:
+    """By name, or else the only column of numbers that is not known to be something else."""
+    if (index := roles.find("value")) is not None:
+        return index
+    sample = table.take(np.arange(len(table)) % (len(table) // 200 + 1) == 0)
+    free = [
+        at
+        for at, name in enumerate(table.header)
+        if at not in roles.taken and could_be_value(name) and not names_a_position(name)
+    ]
+    columns = read_numbers(sample, [(at, "small") for at in free], None)
+    numeric = [
+        at for at, column in zip(free, columns, strict=True) if np.isfinite(column.values).mean() > 0.3
+    ]
+    if len(numeric) > 1:
+        raise roles.ambiguity("value", numeric)
+    if not numeric:
+        raise InputError(
+            f"{table.path} has no value column ({describe_header(table)}): give --column value=NAME"
+        )
+    table.warnings.append(
+        f"the values were taken from {quoted(table.header[numeric[0]])}, the only other numbers"
+    )
+    roles.taken.add(numeric[0])
+    return numeric[0]
+
+
+def header_unit(name: str) -> str | None:
+    unit = split_name(name).unit
+    if unit is None or len(unit) > MAX_LABEL_LENGTH or unit.lower() in _REMARKS or unit[0].isdigit():
+        return None
+    return unit
+
+
+def settle_unit(
+    table: Table, column: Numbers, unit_column: int | None, stated: str | None, asked: str | None
+) -> Unit:
+    """Bring the values to one unit: ``asked`` by the user, else the file's, else dBm.
+
+    ``stated`` is the header's unit, which holds for the rows that name none of their own.
+    """
+    rows_of = _rows_by_unit(table, column, unit_column, stated)
+    if asked is None and not rows_of:
+        _check_plausible_as_dbm(table, column.values)
+    usual = max(rows_of, key=lambda label: rows_of[label].sum(), default=DEFAULT_UNIT)
+    unit = Unit(usual if asked is None else asked)
+    for label, rows in rows_of.items():
+        source = Unit(label)
+        if label.casefold() == unit.label.casefold():
+            continue
+        if unit.convert(1.0, source) is not None:
+            converted = (unit.convert(value, source) for value in column.values[rows].tolist())
+            column.values[rows] = [np.inf if value is None else value for value in converted]
+            table.warnings.append(f"{rows.sum():,} values in {label} were converted to {unit.label}")
+        elif label == usual:
+            table.warnings.append(f"the file says {label}, but --unit takes its values as {unit.label}")
+        else:
+            column.values[rows] = np.inf
+            table.warnings.append(f"values in {quoted(label)} cannot be converted to {unit.label}")
+    return unit
+
+
+def out_of_range(values: Floats, unit: Unit) -> Mask:
+    placeholder = np.isin(values, _PLACEHOLDERS)
+    # In a linear unit, -999 is a placeholder only if it stands apart from the data.
+    others = np.abs(values[~placeholder & np.isfinite(values) & (values < 0)])
+    return np.asarray((np.abs(values) > unit.limit) | (placeholder & (others.max(initial=0) < 500)))
+
+
+def _rows_by_unit(
+    table: Table, column: Numbers, unit_column: int | None, stated: str | None
+) -> dict[str, Mask]:
+    numeric = np.isfinite(column.values)
+    labels = table.column(unit_column)
+    # A column named "unit" may as well hold the number of the measuring unit.
+    named = set() if unit_column is None else set(labels[numeric].tolist()) - {""}
+    if any(label[-1].isdigit() and label[-2:] not in ("m2", "m3") for label in named):
+        named, labels = set(), table.column(None)
+    if len(named | column.units.keys()) > MAX_UNITS:
+        raise InputError(
+            f"{table.path} has values in too many units: {listed(map(quoted, named | set(column.units)))}"
+        )
+    for label, rows in column.units.items():
+        labels[rows] = label
+    rows_of: dict[str, Mask] = {}
+    for label in sorted(named | column.units.keys() | {""}):
+        name, matching = unguard(label) or stated, (labels == label) & numeric
+        if name and matching.any():
+            name = known_unit(name) or name
+            rows_of[name] = rows_of.get(name, False) | matching
+    # One cell such as "-71x" is a slip of the hand, not the unit of all the bare numbers around it.
+    bare = int(((labels == "") & numeric).sum()) if stated is None else 0
+    for name in [name for name, rows in rows_of.items() if not known_unit(name) and rows.sum() < bare]:
+        column.values[rows_of.pop(name)] = np.nan
+    if bare and len(rows_of) > 1:
+        raise InputError(
+            f"{table.path} has values in {' and '.join(rows_of)} and others without a unit: add it"
+        )
+    return rows_of
+
+
+def _check_plausible_as_dbm(table: Table, values: Floats) -> None:
+    known = values[np.isfinite(values) & ~np.isin(values, _PLACEHOLDERS)]
+    if not len(known) or np.median(known) <= 0:
+        return
+    if known.max() > Unit(DEFAULT_UNIT).limit:
+        raise InputError(
+            f"{table.path}: values up to {known.max():g} cannot be dBm: give their unit with --unit"
+        )
+    table.warnings.append(
+        "most values are above 0, which is unlikely for dBm: if they are not dBm, give --unit"
+    )
