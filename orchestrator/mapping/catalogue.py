@@ -1,13 +1,29 @@
 """The built-in strategies and methods, by the names that the command line uses."""
 
+from collections.abc import Callable
+
 from orchestrator.errors import InputError
+from orchestrator.mapping.completion import AssistedCompletion, NuclearNorm, SingularValueThresholding
 from orchestrator.mapping.interfaces import Reconstructor, Strategy
 from orchestrator.mapping.knn import NearestNeighbours
+from orchestrator.mapping.kriging import Kriging
+from orchestrator.mapping.polynomial import LocalPolynomial
+from orchestrator.mapping.sampling.leverage import LeverageSampling
+from orchestrator.mapping.sampling.uniform import UniformSampling
 
 STRATEGIES = ("energy-leverage", "leverage", "uniform", "adaptive")
 OBJECTIVES = ("coverage", "peaks")
 INTERPOLATORS = ("knn", "polynomial", "kriging")
 METHODS = ("auto", "kriging", "nuclear", "svt", "assisted", "knn")
+
+_RECONSTRUCTORS: dict[str, Callable[[], Reconstructor]] = {
+    "kriging": Kriging,
+    "nuclear": NuclearNorm,
+    "svt": SingularValueThresholding,
+    "assisted": AssistedCompletion,
+    "knn": NearestNeighbours,
+    "polynomial": LocalPolynomial,
+}
 
 
 def strategy_named(
@@ -17,13 +33,29 @@ def strategy_named(
     objective: str = "coverage",
     rank: int | None = None,
     interpolator: str = "knn",
+    target_error: float | None = None,
 ) -> Strategy:
     """``iota`` is the first round's share of the budget; None takes the strategy's own."""
-    raise InputError(f"there is no strategy {name!r}: choose from {', '.join(STRATEGIES)}")
+    _check("strategy", name, STRATEGIES)
+    _check("objective", objective, OBJECTIVES)
+    _check("interpolator", interpolator, INTERPOLATORS)
+    if name == "uniform":
+        return UniformSampling()
+    return LeverageSampling(
+        energy=name != "leverage",
+        iota=LeverageSampling.iota if iota is None else iota,
+        rank=rank,
+        interpolator=method_named(interpolator),
+    )
 
 
 def method_named(name: str) -> Reconstructor:
-    """Any method but ``auto``, which is a choice among these."""
-    if name == "knn":
-        return NearestNeighbours()
-    raise InputError(f"there is no method {name!r}: choose from {', '.join(METHODS)}")
+    """Any method but ``auto``, which is a choice among these, or any interpolator."""
+    if name not in _RECONSTRUCTORS:
+        raise InputError(f"there is no method {name!r}: choose from {', '.join(METHODS)}")
+    return _RECONSTRUCTORS[name]()
+
+
+def _check(kind: str, name: str, known: tuple[str, ...]) -> None:
+    if name not in known:
+        raise InputError(f"there is no {kind} {name!r}: choose from {', '.join(known)}")
