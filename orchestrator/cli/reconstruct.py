@@ -1,6 +1,5 @@
 """``radiomap reconstruct``: a map from a file of readings."""
 
-import sys
 import time
 from dataclasses import asdict, replace
 from importlib.metadata import version
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from orchestrator import formats
-from orchestrator.cli import file_options, options
+from orchestrator.cli import file_options, options, summary
 from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
@@ -55,16 +54,16 @@ def reconstruct(
     }
     source = formats.read_survey(file, reading)
     survey = source.survey
-    warnings = _warn([f"{file.name}: {warning}" for warning in source.warnings])
+    warnings = summary.print_warnings(source.warnings, file)
     points = _read_points(at, reading, source) if at else None
     if points:
-        warnings += _warn([f"{points.path.name}: {warning}" for warning in points.warnings])
+        warnings += summary.print_warnings(points.warnings, at)
     inputs = [file] + ([at] if at else [])
     formats.check_output(out, exports, on_earth=survey.geographic or survey.crs is not None, inputs=inputs)
 
     read = time.perf_counter()
     radio_map = mapping.reconstruct(survey, **layout)
-    warnings += _warn(radio_map.quality.warnings)
+    warnings += summary.print_warnings(radio_map.quality.warnings)
     report = {
         "radiomap": version("radiomap"),
         "settings": layout | asdict(replace(reading, unit=survey.unit)),
@@ -76,8 +75,8 @@ def reconstruct(
     written = formats.write_reconstruction(
         radio_map, source, report, out, exports, points=points, scale=colours, threshold=threshold
     )
-    print(_summary(radio_map))
-    print(f"Wrote {', '.join(path.name for path in written)} to {out}")
+    summary.print_map(radio_map)
+    summary.print_written(written, out)
 
 
 def _read_points(
@@ -98,12 +97,6 @@ def _read_points(
     return points
 
 
-def _warn(warnings: list[str]) -> list[str]:
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    return list(warnings)
-
-
 def _account(source: "formats.SurveyFile", radio_map: "RadioMap") -> dict[str, Any]:
     return {
         "file": source.path.name,
@@ -116,15 +109,3 @@ def _account(source: "formats.SurveyFile", radio_map: "RadioMap") -> dict[str, A
         },
         "suspect_lines": source.lines[radio_map.quality.suspects[:MAX_LINES_REPORTED]],
     }
-
-
-def _summary(radio_map: "RadioMap") -> str:
-    quality, unit, (rows, columns) = radio_map.quality, radio_map.unit, radio_map.grid.shape
-    lines = [
-        f"Map of {rows} x {columns} cells from {quality.readings:,} readings, "
-        f"{radio_map.values.min():.4g} to {radio_map.values.max():.4g} {unit.label}",
-        f"Method: {quality.method}" + (f" ({quality.reason})" if quality.reason else ""),
-    ]
-    if quality.rmse is not None:
-        lines.append(f"Estimated error: {quality.rmse:.3g} {'dB' if unit.is_decibel else unit.label} (RMSE)")
-    return "\n".join(lines)

@@ -12,7 +12,7 @@ from orchestrator.errors import InputError
 
 @contextmanager
 def draft_of(path: Path) -> Iterator[Path]:
-    """A hidden name beside ``path``, which is gone afterwards. A failure of the disk becomes an InputError."""
+    """A hidden name beside ``path``, gone afterwards. A failure of the disk becomes an InputError."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -39,11 +39,81 @@ _NAMES = {
 _GROUPS = {role: [set(group.split()) for group in groups] for role, groups in _NAMES.items()}
 # Words that leave a position the receiver's own, unlike those in "cell_lat" or "lat_error".
 _PLAIN_WORDS = set(
-    ["gps", "gnss", "current", "pos", "position", "location", "loc", "coord", "coords", "coordinate", "coordinates", "geo", "wgs", "wgs84", "84", "utm", "decimal", "dd", "rx", "ue", "device", "sensor", "node", "point", "data", "object", "payload", "decoded", "uplink", "message", "local", "n", "e"]
+    [
+        "gps",
+        "gnss",
+        "current",
+        "pos",
+        "position",
+        "location",
+        "loc",
+        "coord",
+        "coords",
+        "coordinate",
+        "coordinates",
+        "geo",
+        "wgs",
+        "wgs84",
+        "84",
+        "utm",
+        "decimal",
+        "dd",
+        "rx",
+        "ue",
+        "device",
+        "sensor",
+        "node",
+        "point",
+        "data",
+        "object",
+        "payload",
+        "decoded",
+        "uplink",
+        "message",
+        "local",
+        "n",
+        "e",
+    ]
 )
 _NOT_RECEIVED = set("tx transmit battery batt noise floor threshold quality sea".split())  # noqa: SIM905
 _OTHER_QUANTITIES = set(
-    ["snr", "sinr", "rssnr", "rsrq", "cqi", "ecio", "ecno", "asu", "bars", "alt", "altitude", "elevation", "height", "speed", "heading", "bearing", "accuracy", "hdop", "satellites", "sats", "time", "timestamp", "date", "utc", "epoch", "index", "seq", "count", "score", "round", "std", "error", "status", "unit", "crs"]
+    [
+        "snr",
+        "sinr",
+        "rssnr",
+        "rsrq",
+        "cqi",
+        "ecio",
+        "ecno",
+        "asu",
+        "bars",
+        "alt",
+        "altitude",
+        "elevation",
+        "height",
+        "speed",
+        "heading",
+        "bearing",
+        "accuracy",
+        "hdop",
+        "satellites",
+        "sats",
+        "time",
+        "timestamp",
+        "date",
+        "utc",
+        "epoch",
+        "index",
+        "seq",
+        "count",
+        "score",
+        "round",
+        "std",
+        "error",
+        "status",
+        "unit",
+        "crs",
+    ]
 )
 _LABELS = set("id pci cell channel freq frequency band earfcn node sensor no nr unnamed".split())  # noqa: SIM905
 _UNIT_SUFFIX = re.compile(

@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 from datetime import UTC
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from orchestrator.campaign.result import Reading
 from orchestrator.mapping.arrays import Floats, Indices, Mask
 from orchestrator.mapping.radio_map import RadioMap
 
+if TYPE_CHECKING:
+    from orchestrator.campaign.result import Reading
+
 Scale = tuple[float, float]
-Texts = np.ndarray[Any, np.dtypes.StringDType]
+Texts = np.ndarray[Any, Any]
 TEXT = np.dtypes.StringDType()
 
 
@@ -29,7 +31,7 @@ class Readings:
     times: Texts
 
     @classmethod
-    def of(cls, readings: list[Reading]) -> Self:
+    def of(cls, readings: list["Reading"]) -> Self:
         times = (r.time.astimezone(UTC).isoformat(timespec="milliseconds") for r in readings)
         return cls(
             np.array([r.position for r in readings], float).reshape(-1, 2),

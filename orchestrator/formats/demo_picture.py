@@ -1,21 +1,24 @@
 """The picture of a simulated campaign, from the true field to the map."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 from scipy.spatial import KDTree
 
-from orchestrator.campaign.result import RunResult
 from orchestrator.formats import drawing, pictures
 from orchestrator.formats.atomic import replacing
 from orchestrator.formats.content import Readings, Scale
 from orchestrator.formats.drawing import COLOURS, INK, literal
 from orchestrator.mapping.arrays import Floats
 
+if TYPE_CHECKING:
+    from orchestrator.campaign.result import RunResult
 
-def draw_demo(result: RunResult, truth: Floats, path: Path, *, scale: Scale | None = None) -> None:
+
+def draw_demo(result: "RunResult", truth: Floats, path: Path, *, scale: Scale | None = None) -> None:
     """``truth`` has the shape of the map's grid, and shares its colour scale with the map."""
     radio_map = result.map
     norm = drawing.colour_norm(truth, radio_map.unit, scale)
@@ -44,7 +47,7 @@ def draw_demo(result: RunResult, truth: Floats, path: Path, *, scale: Scale | No
                 axes.set_ylabel("")
 
 
-def _draw_probability(axes: Axes, result: RunResult) -> None:
+def _draw_probability(axes: Axes, result: "RunResult") -> None:
     radio_map, fleet = result.map, len(result.fleet_positions)
     chance = (
         np.full(fleet, len(result.readings) / fleet) if result.probability is None else result.probability
@@ -59,7 +62,7 @@ def _draw_probability(axes: Axes, result: RunResult) -> None:
     drawing.add_colour_bar(axes, image, "Sampling probability", location="bottom", pad=0.03)
 
 
-def _draw_rounds(axes: Axes, result: RunResult, truth: Floats, norm: Normalize) -> None:
+def _draw_rounds(axes: Axes, result: "RunResult", truth: Floats, norm: Normalize) -> None:
     drawing.show_cells(axes, result.map, truth, norm, "Greys").set_alpha(0.18)
     readings = Readings.of(result.readings)
     xy_m, first = result.map.frame.to_metres(readings.positions), readings.rounds <= 1

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from orchestrator.campaign.result import RunResult
 from orchestrator.errors import InputError
 from orchestrator.formats.atomic import draft_of, replacing
 from orchestrator.formats.content import Content, Estimates, Readings, Scale
 from orchestrator.formats.points import Points
 from orchestrator.formats.surveys import SurveyFile
 from orchestrator.mapping.radio_map import RadioMap
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.result import RunResult
 
 EXPORTS = ("geotiff", "geojson", "kmz", "html")
 _PROBE_BYTES = 2_000_000
@@ -67,7 +69,7 @@ def check_output(
 
 
 def write_run(
-    result: RunResult,
+    result: "RunResult",
     out: Path,
     exports: Sequence[str] = (),
     *,
@@ -96,7 +98,7 @@ def write_reconstruction(
     return _write(content, Path(out), exports, [source.path] + ([points.path] if points else []))
 
 
-def file_names(result: RunResult) -> list[str]:
+def file_names(result: "RunResult") -> list[str]:
     """The names that ``render_file`` takes for this result."""
     return _names([export for export in EXPORTS if not _obstacle(export, result.map.frame.crs is not None)])
 
@@ -106,7 +108,7 @@ def media_type(name: str) -> str:
 
 
 def render_file(
-    result: RunResult, name: str, *, scale: Scale | None = None, threshold: float | None = None
+    result: "RunResult", name: str, *, scale: Scale | None = None, threshold: float | None = None
 ) -> bytes:
     """One output file. Several threads may call this at once."""
     if name not in _names(EXPORTS):
@@ -119,7 +121,7 @@ def render_file(
 
 
 def _content_of(
-    result: RunResult, scale: Scale | None, threshold: float | None, points: Points | None = None
+    result: "RunResult", scale: Scale | None, threshold: float | None, points: Points | None = None
 ) -> Content:
     readings, estimates = Readings.of(result.readings), _estimate(result.map, points)
     return Content(f"Run {result.run_id}", result.map, readings, result.report, estimates, scale, threshold)

@@ -62,15 +62,13 @@ def header_unit(name: str) -> str | None:
 def settle_unit(
     table: Table, column: Numbers, unit_column: int | None, stated: str | None, asked: str | None
 ) -> Unit:
-    """Bring the values to one unit: ``asked`` by the user, else the file's, else dBm.
+    """Bring the values to one unit: ``asked`` by the user, else the file's, else dBm if it can be.
 
     ``stated`` is the header's unit, which holds for the rows that name none of their own.
     """
     rows_of = _rows_by_unit(table, column, unit_column, stated)
-    if asked is None and not rows_of:
-        _check_plausible_as_dbm(table, column.values)
-    usual = max(rows_of, key=lambda label: rows_of[label].sum(), default=DEFAULT_UNIT)
-    unit = Unit(usual if asked is None else asked)
+    usual = max(rows_of, key=lambda label: rows_of[label].sum(), default=None)
+    unit = Unit(asked if asked is not None else usual or _unit_by_default(table, column.values))
     for label, rows in rows_of.items():
         source = Unit(label)
         if label.casefold() == unit.label.casefold():
@@ -126,14 +124,12 @@ def _rows_by_unit(
     return rows_of
 
 
-def _check_plausible_as_dbm(table: Table, values: Floats) -> None:
+def _unit_by_default(table: Table, values: Floats) -> str:
     known = values[np.isfinite(values) & ~np.isin(values, _PLACEHOLDERS)]
-    if not len(known) or np.median(known) <= 0:
-        return
-    if known.max() > Unit(DEFAULT_UNIT).limit:
-        raise InputError(
-            f"{table.path}: values up to {known.max():g} cannot be dBm: give their unit with --unit"
-        )
+    if not len(known) or np.median(known) < 0 or not known.any():
+        return DEFAULT_UNIT
     table.warnings.append(
-        "most values are above 0, which is unlikely for dBm: if they are not dBm, give --unit"
+        "the file names no unit and its values are too high for dBm, so they were taken as linear: "
+        "name the unit with --unit"
     )
+    return "linear"
