@@ -59,6 +59,7 @@ class PaperField:
     unit: str = "linear"
 
     def __post_init__(self) -> None:
+        _check_lengths(self.area_m, depth_m=self.depth_m, correlation_m=self.correlation_m)
         object.__setattr__(self, "sources_m", _sources(self.sources_m, self.seed, self.area_m, margin=0.0))
 
     def values(self, xy_m: ArrayLike) -> Floats:
@@ -82,6 +83,9 @@ class TwoGaussians:
     noise_std: float = 0.0
     area_m: Area = _AREA_M
     unit: str = "linear"
+
+    def __post_init__(self) -> None:
+        _check_lengths(self.area_m, width_m=self.width_m)
 
     def values(self, xy_m: ArrayLike) -> Floats:
         exponent = (_distances_m(_points(xy_m), self.sources_m) / self.width_m) ** 2
@@ -112,6 +116,7 @@ class LogDistanceField:
     unit: str = "dBm"
 
     def __post_init__(self) -> None:
+        _check_lengths(self.area_m, correlation_m=self.correlation_m)
         object.__setattr__(self, "sources_m", _sources(self.sources_m, self.seed, self.area_m, margin=0.1))
 
     def values(self, xy_m: ArrayLike) -> Floats:
@@ -130,6 +135,13 @@ def field_named(name: str, seed: int = 0) -> Field:
     if name == "log-distance":
         return LogDistanceField(seed)
     raise SettingError(f"there is no field {name!r}: choose from {', '.join(FIELDS)}")
+
+
+def _check_lengths(area_m: Area, **lengths_m: float) -> None:
+    sides_m = {"the area's width": area_m[2] - area_m[0], "the area's height": area_m[3] - area_m[1]}
+    for name, length_m in (lengths_m | sides_m).items():
+        if not 0 < length_m < math.inf:
+            raise SettingError(f"{name} is finite and above 0, not {length_m}")
 
 
 def _points(xy_m: ArrayLike) -> Floats:

@@ -70,6 +70,8 @@ class LeverageSampling:
             # Rounding removes the last bits, in which readings shifted by a constant would still differ.
             samples = replace(samples, values=np.round(samples.values - samples.values.max(), 9))
         rough = self.interpolator.fit(samples, rough_grid).predict(rough_grid.centres()).values
+        if not np.isfinite(rough).all():
+            raise InputError(f"the rough map from {type(self.interpolator).__name__} is not finite")
         power = samples.unit.relative_power(rough).reshape(rough_grid.shape)
         weights = cell_weights(power, energy=self.energy, rank=self.rank).ravel()
         _, cell, sharers = np.unique(situation.grid.cell_of(xy_m), return_inverse=True, return_counts=True)
