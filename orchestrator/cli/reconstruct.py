@@ -39,7 +39,6 @@ def reconstruct(
     threshold: file_options.Threshold = None,
 ) -> None:
     """Make a map from a file of readings, without a broker."""
-    from orchestrator import mapping
     from orchestrator.mapping.grid import DEFAULT_CELLS
 
     started = time.perf_counter()
@@ -62,8 +61,10 @@ def reconstruct(
     formats.check_output(out, exports, on_earth=survey.geographic or survey.crs is not None, inputs=inputs)
 
     read = time.perf_counter()
-    radio_map = mapping.reconstruct(survey, **layout)
+    radio_map = _make_map(source, layout, laid_out=bool(grid or area))
     warnings += summary.print_warnings(radio_map.quality.warnings)
+    if points:
+        warnings += summary.print_warnings(_outside(points, radio_map), at)
     report = {
         "radiomap": version("radiomap"),
         "settings": layout | asdict(replace(reading, unit=survey.unit)),
@@ -77,6 +78,26 @@ def reconstruct(
     )
     summary.print_map(radio_map)
     summary.print_written(written, out)
+
+
+def _make_map(source: "formats.SurveyFile", layout: dict[str, Any], *, laid_out: bool) -> "RadioMap":
+    """Unless the user ``laid_out`` a grid, a ``readings.csv`` keeps that of the map it was written with."""
+    from orchestrator.formats.data_files import layout_beside
+    from orchestrator.mapping import reconstruction
+
+    if not laid_out and (earlier := layout_beside(source.path, source.survey)):
+        print(f"Grid: as in {source.path.with_name('map.npz')}")
+        return reconstruction.map_survey(source.survey, *earlier, layout["method"])
+    return reconstruction.reconstruct(source.survey, **layout)
+
+
+def _outside(points: "formats.Points", radio_map: "RadioMap") -> list[str]:
+    import numpy as np
+
+    positions = points.placed_like(radio_map.frame.geographic, radio_map.frame.crs)
+    positions = positions[np.isfinite(positions).all(axis=1)]
+    count = int((~radio_map.grid.contains(radio_map.frame.to_metres(positions))).sum())
+    return [f"{count:,} of the {len(positions):,} points lie outside the map"] if count else []
 
 
 def _read_points(

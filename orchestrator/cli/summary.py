@@ -29,4 +29,8 @@ def print_map(radio_map: "RadioMap") -> None:
 
 
 def print_written(paths: Sequence[Path], out: Path) -> None:
+    from orchestrator.formats.outputs import left_over
+
+    if stale := left_over(out, paths):
+        print_warnings([f"left in {out} from an earlier map: {', '.join(stale)}"])
     print(f"Wrote {', '.join(path.name for path in paths)} to {out}")

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,11 @@ from orchestrator.formats.text import listed, quoted
 
 POSITION_ROLES = ("lat", "lon", "x", "y")
 MAX_NAME_LENGTH = 120
+
+
+def _words(text: str) -> set[str]:
+    return set(text.split())
+
 
 # For each role, groups of names from the best to the worst. Names within a group are rivals.
 _NAMES = {
@@ -36,93 +42,38 @@ _NAMES = {
     "unit": ["unit units"],
     "crs": ["crs"],
 }
-_GROUPS = {role: [set(group.split()) for group in groups] for role, groups in _NAMES.items()}
+_GROUPS = {role: [_words(group) for group in groups] for role, groups in _NAMES.items()}
 # Words that leave a position the receiver's own, unlike those in "cell_lat" or "lat_error".
-_PLAIN_WORDS = set(
-    [
-        "gps",
-        "gnss",
-        "current",
-        "pos",
-        "position",
-        "location",
-        "loc",
-        "coord",
-        "coords",
-        "coordinate",
-        "coordinates",
-        "geo",
-        "wgs",
-        "wgs84",
-        "84",
-        "utm",
-        "decimal",
-        "dd",
-        "rx",
-        "ue",
-        "device",
-        "sensor",
-        "node",
-        "point",
-        "data",
-        "object",
-        "payload",
-        "decoded",
-        "uplink",
-        "message",
-        "local",
-        "n",
-        "e",
-    ]
+_PLAIN_WORDS = _words(
+    "gps gnss current pos position location loc coord coords coordinate coordinates geo wgs wgs84 84 utm "
+    "decimal dd rx ue device sensor node point data object payload decoded uplink message local n e"
 )
-_NOT_RECEIVED = set("tx transmit battery batt noise floor threshold quality sea".split())  # noqa: SIM905
-_OTHER_QUANTITIES = set(
-    [
-        "snr",
-        "sinr",
-        "rssnr",
-        "rsrq",
-        "cqi",
-        "ecio",
-        "ecno",
-        "asu",
-        "bars",
-        "alt",
-        "altitude",
-        "elevation",
-        "height",
-        "speed",
-        "heading",
-        "bearing",
-        "accuracy",
-        "hdop",
-        "satellites",
-        "sats",
-        "time",
-        "timestamp",
-        "date",
-        "utc",
-        "epoch",
-        "index",
-        "seq",
-        "count",
-        "score",
-        "round",
-        "std",
-        "error",
-        "status",
-        "unit",
-        "crs",
-    ]
+_NOT_RECEIVED = _words("tx transmit battery batt noise floor threshold quality sea")
+_OTHER_QUANTITIES = _words(
+    "snr sinr rssnr rsrq cqi ecio ecno asu bars alt altitude elevation height speed heading bearing accuracy "
+    "hdop satellites sats time timestamp date utc epoch index seq count score round std error status unit "
+    "crs far"
 )
-_LABELS = set("id pci cell channel freq frequency band earfcn node sensor no nr unnamed".split())  # noqa: SIM905
+_LABELS = _words("id pci cell channel freq frequency band earfcn node sensor no nr unnamed")
+METRES = {
+    "m": 1.0,
+    "meters": 1.0,
+    "metres": 1.0,
+    "km": 1e3,
+    "cm": 0.01,
+    "mm": 1e-3,
+    "ft": 0.3048,
+    "feet": 0.3048,
+}
+DEGREES = ("°", "deg", "degrees")
 _UNIT_SUFFIX = re.compile(
     r"(?:^|[\s_/,-]+(?:in[\s_]+)?|(?<=[a-z])(?=Db|dB))"
     r"((?i:db(?:m|w|fs|[uµμ]v(?:/m)?)?|deg|degrees|meters|metres|km|cm|mm|ft|feet|mw|[uµμn]w|m)|W|%|°)$"
 )
 _SPELLINGS = {
-    "dbm": "dBm", "db": "dB", "dbw": "dBW", "dbfs": "dBFS", "dbuv": "dBµV", "dbμv": "dBµV", "dbuv/m": "dBµV/m",
-    "dbμv/m": "dBµV/m", "mw": "mW", "uw": "µW", "μw": "µW", "nw": "nW", "w": "W", "%": "%", "linear": "linear",
+    "dbm": "dBm", "db": "dB", "dbw": "dBW", "dbfs": "dBFS",
+    "dbuv": "dBµV", "dbμv": "dBµV", "dbuv/m": "dBµV/m", "dbμv/m": "dBµV/m",
+    "mw": "mW", "uw": "µW", "μw": "µW", "nw": "nW", "w": "W", "%": "%", "linear": "linear",
 }  # fmt: skip
 
 
@@ -137,6 +88,10 @@ class Name:
 def known_unit(text: str) -> str | None:
     """The usual spelling of a signal's unit, or None for other text."""
     return _SPELLINGS.get(text.strip(" ()[]").casefold())
+
+
+def is_unit(text: str) -> bool:
+    return known_unit(text) is not None or text.lower() in (*METRES, *DEGREES)
 
 
 @lru_cache(maxsize=8192)
@@ -195,6 +150,14 @@ def column_named(table: Table, name: str) -> int:
     raise InputError(f"{table.path} has no column {quoted(name)}: {hint}")
 
 
+def option_name(table: Table, index: int) -> str:
+    """What to call a column in an option that a message suggests."""
+    name = table.header[index]
+    return (
+        name if table.header.count(name) == 1 and re.fullmatch(r"[\w .()-]{1,40}", name) else str(index + 1)
+    )
+
+
 def describe_header(table: Table) -> str:
     if table.header == [str(at + 1) for at in range(len(table.header))]:
         return f"it has {len(table.header)} columns and no header"
@@ -239,11 +202,10 @@ class Roles:
     def ambiguity(self, role: str, columns: list[int]) -> InputError:
         header = self._table.header
         names = listed(quoted(header[at]) for at in columns)
-        first = header[columns[0]]
-        example = first if header.count(first) == 1 and re.fullmatch(r"[\w.]+", first) else columns[0] + 1
+        example = shlex.quote(f"{role}={option_name(self._table, columns[0])}")
         return InputError(
             f"{self._table.path}: several columns could hold the {role} ({names}): "
-            f"choose one by name or number, as in --column {role}={example}"
+            f"choose one by name or number, as in --column {example}"
         )
 
 

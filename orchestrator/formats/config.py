@@ -1,6 +1,7 @@
 """TOML files, checked against a pydantic model. No message repeats a value: it could be a secret."""
 
 import difflib
+import logging
 import re
 import tomllib
 import typing
@@ -12,7 +13,7 @@ from pydantic import AliasChoices, BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from orchestrator.errors import InputError
-from orchestrator.formats.text import decode, read_bytes
+from orchestrator.formats.text import GUESSED_ENCODING, decode, read_bytes
 
 MAX_TOML_MB = 10
 MAX_KEY_DEPTH = 32
@@ -39,7 +40,7 @@ _HINTS = (
 
 
 def read_toml(path: Path, model: type[M]) -> M:
-    """Read a file into a model that forbids extra keys. Every problem is an InputError naming file and key."""
+    """Read a file into a model that forbids extra keys. A problem is an InputError naming file and key."""
     document = _parse(Path(path))
     try:
         return model.model_validate(document)
@@ -52,7 +53,9 @@ def read_toml(path: Path, model: type[M]) -> M:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text, _ = decode(read_bytes(path, MAX_TOML_MB), path)
+    text, guessed = decode(read_bytes(path, MAX_TOML_MB), path)
+    if guessed:
+        logging.getLogger(__name__).warning("%s: %s: save it as UTF-8", path, GUESSED_ENCODING)
     too_deep = InputError(f"{path} is nested too deeply")
     if _DEEP_KEY.search(text):
         raise too_deep

@@ -12,6 +12,8 @@ from orchestrator.mapping.radio_map import RadioMap
 if TYPE_CHECKING:
     from orchestrator.campaign.result import Reading
 
+COVERED_DBM = -100.0
+
 Scale = tuple[float, float]
 Texts = np.ndarray[Any, Any]
 TEXT = np.dtypes.StringDType()
@@ -69,3 +71,18 @@ class Content:
     estimates: Estimates | None = None
     scale: Scale | None = None
     threshold: float | None = None
+
+    @property
+    def error_unit(self) -> str:
+        """A difference of two levels in dBm is in dB."""
+        return "dB" if self.map.unit.is_decibel else self.map.unit.label
+
+    @property
+    def covered_from(self) -> float:
+        if self.threshold is not None:
+            return self.threshold
+        return COVERED_DBM if self.map.unit.label.lower() == "dbm" else float(np.median(self.map.values))
+
+    @property
+    def covered(self) -> Mask:
+        return self.map.values >= self.covered_from

@@ -2,19 +2,27 @@
 
 import csv
 import dataclasses
+import hashlib
 import io
 import json
 import math
+import zlib
 from collections.abc import Mapping
 from datetime import date
+from pathlib import Path
 from typing import Any, BinaryIO
+from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.formats.cells import guard
-from orchestrator.formats.content import TEXT, Content
+from orchestrator.formats.content import TEXT, Content, Readings
+from orchestrator.formats.positions import LOCAL, look_like_degrees
 from orchestrator.mapping.arrays import Floats
+from orchestrator.mapping.frame import Frame
+from orchestrator.mapping.grid import Grid
+from orchestrator.mapping.survey import Survey
 
 _CHUNK_ROWS = 50_000
 
@@ -28,12 +36,14 @@ def map_csv(content: Content, file: BinaryIO) -> None:
     columns["value"] = radio_map.values.ravel()
     if radio_map.std is not None:
         columns["std"] = radio_map.std.ravel()
+    columns["far"] = radio_map.far.ravel().astype(np.uint8)
     _write_csv(columns, file)
 
 
 def readings_csv(content: Content, file: BinaryIO) -> None:
     readings, frame = content.readings, content.map.frame
-    columns = _position_columns(readings.positions, frame.geographic) | {
+    columns = _position_columns(readings.positions, frame.geographic)
+    columns |= {
         "value": readings.values,
         "node": readings.nodes,
         "sensor": readings.sensors,
@@ -43,8 +53,8 @@ def readings_csv(content: Content, file: BinaryIO) -> None:
         "score": readings.scores,
         "unit": np.broadcast_to(content.map.unit.label, len(readings)),
     }
-    if frame.crs and not frame.geographic:
-        columns["crs"] = np.broadcast_to(frame.crs, len(readings))
+    if not frame.geographic and (frame.crs or look_like_degrees(readings.positions)):
+        columns["crs"] = np.broadcast_to(frame.crs or LOCAL, len(readings))
     _write_csv(columns, file)
 
 
@@ -69,10 +79,38 @@ def map_npz(content: Content, file: BinaryIO) -> None:
         "unit": radio_map.unit.label,
         "crs": radio_map.frame.crs or "",
         "geographic": radio_map.frame.geographic,
+        "readings_sha256": _digest(content.readings),
     }
     if radio_map.std is not None:
         arrays["std"] = radio_map.std
     np.savez_compressed(file, **arrays)
+
+
+def layout_beside(path: Path, survey: Survey) -> tuple[Frame, Grid] | None:
+    """The frame and grid of the ``map.npz`` next to a ``readings.csv``, if it was made from those readings.
+
+    A campaign's grid covers its whole fleet, which the readings alone do not tell.
+    """
+    if path.name != "readings.csv":
+        return None
+    try:
+        with path.with_name("map.npz").open("rb") as file, np.load(file) as stored:
+            frame = Frame(bool(stored["geographic"]), str(stored["crs"]) or None)
+            placed_alike = frame.geographic == survey.geographic and (
+                frame.geographic or frame.crs == survey.crs
+            )
+            if not placed_alike or str(stored["readings_sha256"]) != _digest(survey):
+                return None
+            (x, y), (step_x, step_y) = stored["origin"].tolist(), stored["step"].tolist()
+            return frame, Grid((x, y), (step_x, step_y), stored["far"].shape)
+    except (OSError, EOFError, KeyError, TypeError, ValueError, BadZipFile, zlib.error):
+        return None
+
+
+def _digest(readings: Readings | Survey) -> str:
+    # NaN has many bit patterns.
+    numbers = np.nan_to_num(np.column_stack([readings.positions, readings.values]))
+    return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()
 
 
 def report_json(content: Content, file: BinaryIO) -> None:
@@ -112,8 +150,8 @@ def _write_csv(columns: Columns, file: BinaryIO) -> None:
 
 
 def _cells(column: NDArray[Any]) -> list[Any]:
-    cells = column.tolist()
-    if column.dtype.kind == "f":
-        return cells if np.isfinite(column).all() else [c if math.isfinite(c) else "" for c in cells]  # type: ignore[no-any-return]
+    cells: list[Any] = column.tolist()
+    if column.dtype.kind in "fu":
+        return cells if np.isfinite(column).all() else [c if math.isfinite(c) else "" for c in cells]
     guarded = {text: guard(text.replace("\r", "\n")) for text in set(cells)}
     return [guarded[text] for text in cells]

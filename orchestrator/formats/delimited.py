@@ -3,10 +3,14 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import dataclass, field
+from itertools import compress, islice
 from pathlib import Path
 
+import numpy as np
+
 from orchestrator.errors import InputError
+from orchestrator.formats.content import TEXT, Texts
 from orchestrator.formats.table import (
     HEADER_WITHIN_ROWS,
     HeaderScore,
@@ -17,41 +21,71 @@ from orchestrator.formats.table import (
     gather,
     trimmed,
 )
+from orchestrator.mapping.arrays import Indices
 
 DELIMITERS = ",;\t| "
+MAX_LINE_LENGTH = 1_000_000
 _SAMPLE_LINE_LENGTH = 50_000
+_CHUNK_CELLS = 50_000
+_ODD_STARTS = "# \t\xa0"
 _TOO_WIDE = "more cells than the header"
 
 
 def read_delimited(path: Path, text: str, score: HeaderScore) -> Table:
     check_size(path, text.count("\n") - 1, 1)
     lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        raise InputError(f"{path} has a line longer than the limit of {MAX_LINE_LENGTH:,} characters")
     delimiter, start, header = _find_layout(lines, score)
     check_size(path, 0, len(header))
-    skipped: dict[str, list[int]] = {}
-    short: list[int] = []
-    records = _records(lines, start, delimiter, len(header), skipped)
-    cells, numbers = gather(path, header, _fit(path, records, header, len(lines), skipped, short))
-    table = Table(path, header, cells, numbers, delimiter=delimiter, skipped=skipped)
-    if len(wide := skipped.get(_TOO_WIDE, [])) > len(table):
+    fitter = _Fitter(path, header, last_line=len(lines))
+    if header and delimiter != " " and text.find('"', sum(map(len, lines[:start])) + start) < 0:
+        cells, numbers = _split_unquoted(lines, start, delimiter, fitter)
+    else:
+        records = _records(lines, start, delimiter, len(header), fitter.skipped)
+        cells, numbers = gather(path, header, fitter.fit(records))
+    table = Table(path, header, cells, numbers, delimiter=delimiter, skipped=fitter.skipped)
+    if len(wide := table.skipped.get(_TOO_WIDE, [])) > len(table):
         hint = "name every column in the header"
         if delimiter == ",":
             hint += ", and if numbers have decimal commas, put them in quotes or save with semicolons"
         raise InputError(f"{path}: most rows have {_TOO_WIDE} ({table.name_lines(wide)}): {hint}")
-    if short:
+    if fitter.short:
         table.warnings.append(
-            f"rows with fewer cells than the header were taken to lack their last cells ({table.name_lines(short)})"
+            "rows with fewer cells than the header were taken to lack their last cells "
+            f"({table.name_lines(fitter.short)})"
         )
     return table
 
 
+def _split_unquoted(lines: list[str], start: int, delimiter: str, fitter: "_Fitter") -> tuple[Texts, Indices]:
+    """Without quotes, thousands of ordinary lines can be split in one call. The odd ones are mended first."""
+    width = len(fitter.header)
+    odd_starts = {*_ODD_STARTS, delimiter, "", *(name[:1] for name in fitter.header)}
+    odd = [
+        at
+        for at, line in enumerate(islice(lines, start, None), start)
+        if line.count(delimiter) != width - 1 or line[:1] in odd_starts
+    ]
+    keep = np.arange(len(lines)) >= start
+    keep[odd] = False
+    for number, row in fitter.fit((at + 1, lines[at].split(delimiter)) for at in odd):
+        lines[number - 1], keep[number - 1] = delimiter.join(row) + delimiter * (width - len(row)), True
+    kept = list(compress(lines, keep.tolist()))
+    check_size(fitter.path, len(kept), width)
+    cells, step = np.zeros((len(kept), width), TEXT), _CHUNK_CELLS // width
+    for at in range(0, len(kept), step):
+        cells[at : at + step].reshape(-1)[:] = delimiter.join(kept[at : at + step]).split(delimiter)
+    return cells, np.flatnonzero(keep) + 1
+
+
 def _find_layout(lines: list[str], score: HeaderScore) -> tuple[str, int, list[str]]:
-    """The delimiter under which a row best names the wanted columns, the first line of data, and the header."""
+    """The delimiter under which a row best names the columns, the first line of data, and the header."""
     filled = list(islice((at for at, line in enumerate(lines) if line.strip()), HEADER_WITHIN_ROWS))
     delimiters = DELIMITERS
     if filled and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[filled[0]], re.IGNORECASE)):
         delimiters, filled = declared[1].replace('"', ","), filled[1:]
-    layouts = []
+    layouts: list[tuple[tuple[int, int], int, str, int, list[str]]] = []
     for delimiter in delimiters:
         # Spaces also split the names and cells of a file that has a real delimiter.
         if delimiter == " " and layouts and max(layouts)[0] >= (2, 2):
@@ -100,32 +134,34 @@ def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:
     return any(line.count(delimiter) >= enough for line in later_lines) or len(row) < width
 
 
-def _fit(
-    path: Path,
-    records: Iterator[Row],
-    header: list[str],
-    last_line: int,
-    skipped: dict[str, list[int]],
-    short: list[int],
-) -> Iterator[Row]:
-    """The rows that hold data, none of them wider than the header."""
-    width, names = len(header), {*header, ""}
-    for line, row in records:
-        if len(row) == width and row[0] not in names and row[0][0] not in "# \t\xa0":
-            yield line, row
-            continue
-        filled = [cell.strip() for cell in trimmed(row)]
-        if not filled or (filled[0].startswith("#") and len(filled) < width):
-            continue
-        if filled == header and header[0] != "1":
-            continue
-        if len(filled) > 1 and sorted(filled) == sorted(header) and header[0] != "1":
-            raise InputError(f"{path}, line {line}: a second header has the columns in another order")
-        if len(filled) > width:
-            skipped.setdefault(_TOO_WIDE, []).append(line)
-        elif len(row) < width and line == last_line and not short and row[-1].strip():
-            skipped.setdefault("its end cut off", []).append(line)
-        else:
-            if 2 < len(row) < width:
-                short.append(line)
-            yield line, row[:width]
+@dataclass
+class _Fitter:
+    """Picks the rows that hold data, and notes the lines that are ``skipped`` or ``short`` of cells."""
+
+    path: Path
+    header: list[str]
+    last_line: int
+    skipped: dict[str, list[int]] = field(default_factory=dict)
+    short: list[int] = field(default_factory=list)
+
+    def fit(self, records: Iterator[Row]) -> Iterator[Row]:
+        """No row that comes out is wider than the header."""
+        header, width, names = self.header, len(self.header), {*self.header, ""}
+        for line, row in records:
+            if row and len(row) == width and row[0] not in names and row[0][0] not in _ODD_STARTS:
+                yield line, row
+                continue
+            filled = [cell.strip() for cell in trimmed(row)]
+            if not filled or (filled[0].startswith("#") and len(filled) < width):
+                continue
+            if len(filled) == width and header[0] != "1" and sorted(filled) == sorted(header):
+                if filled != header:
+                    raise InputError(f"{self.path}, line {line}: a second header has another column order")
+            elif len(filled) > width:
+                self.skipped.setdefault(_TOO_WIDE, []).append(line)
+            elif len(row) < width and line == self.last_line and not self.short and row[-1].strip():
+                self.skipped.setdefault("its end cut off", []).append(line)
+            else:
+                if 2 < len(row) < width:
+                    self.short.append(line)
+                yield line, row[:width]

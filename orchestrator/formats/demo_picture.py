@@ -59,7 +59,11 @@ def _draw_probability(axes: Axes, result: "RunResult") -> None:
     )
     cells = chance[shown][nearest].reshape(radio_map.grid.shape)
     image = drawing.show_cells(axes, radio_map, cells, PowerNorm(0.5, 0, float(cells.max()) or 1), "magma")
-    drawing.add_colour_bar(axes, image, "Sampling probability", location="bottom", pad=0.03)
+    # Even steps would crowd the top of a square-root scale.
+    ticks = [float(f"{share * cells.max():.1g}") for share in (0, 0.06, 0.25, 0.66)]
+    drawing.add_colour_bar(
+        axes, image, "Sampling probability", location="bottom", pad=0.03, ticks=ticks, format="%g"
+    )
 
 
 def _draw_rounds(axes: Axes, result: "RunResult", truth: Floats, norm: Normalize) -> None:
@@ -70,7 +74,9 @@ def _draw_rounds(axes: Axes, result: "RunResult", truth: Floats, norm: Normalize
     size = float(np.clip(9000 / max(len(readings), 1), 2, 14))
     later = "Round 2" if last == 2 else f"Rounds 2 to {last}"
     dots = [
-        axes.scatter(*xy_m[rows].T, s=size, c=colour, linewidths=0, label=f"{name}: {rows.sum():,}")
+        axes.scatter(
+            xy_m[rows, 0], xy_m[rows, 1], size, colour, linewidths=0, label=f"{name}: {rows.sum():,}"
+        )
         for rows, colour, name in ((first, "#2b6cb0", "Round 1"), (~first, "#e8590c", later))
         if rows.any()
     ]

@@ -19,6 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from orchestrator.errors import InputError
 from orchestrator.formats.content import Scale
+from orchestrator.formats.text import printable
 from orchestrator.mapping.arrays import Floats
 from orchestrator.mapping.radio_map import RadioMap
 from orchestrator.mapping.units import Unit
@@ -45,7 +46,7 @@ def png_figure(file: BinaryIO, size_in: tuple[float, float], dpi: int = 130) -> 
 
 def literal(text: str) -> str:
     """Text that matplotlib shows as it is, rather than as a formula."""
-    return "".join(letter if letter.isprintable() else " " for letter in text[:80]).replace("$", r"\$")
+    return printable(text[:80]).replace("$", r"\$")
 
 
 def colour_norm(values: Floats, unit: Unit, scale: Scale | None = None) -> Normalize:
@@ -70,11 +71,14 @@ def colour_norm(values: Floats, unit: Unit, scale: Scale | None = None) -> Norma
     return Normalize(low, high)
 
 
+def on_scale(cells: Floats, norm: Normalize) -> Floats:
+    """A logarithmic scale has no colour for zero or less."""
+    return np.maximum(cells, norm.vmin or 0.0) if isinstance(norm, LogNorm) else cells
+
+
 def show_cells(axes: Axes, radio_map: RadioMap, cells: Floats, norm: Normalize, colours: Any) -> AxesImage:
     x_min, y_min, x_max, y_max = radio_map.grid.bounds
-    if isinstance(norm, LogNorm):
-        cells = np.maximum(cells, norm.vmin or 0.0)
-    extent = (x_min, x_max, y_min, y_max)
+    cells, extent = on_scale(cells, norm), (x_min, x_max, y_min, y_max)
     return axes.imshow(cells, colours, norm, origin="lower", extent=extent, interpolation="nearest")
 
 

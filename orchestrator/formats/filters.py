@@ -50,7 +50,8 @@ def _equal(cells: Texts, operand: str) -> Mask:
     for text in distinct:
         by_key.setdefault(_key(text), set()).add(text)
     wanted: set[str] = set()
-    for item in [operand] if _key(operand) in by_key else map(str.strip, operand.split(",")):
+    whole = any(text.casefold() == operand.casefold() for text in distinct)
+    for item in [operand] if whole else map(str.strip, operand.split(",")):
         wanted |= by_key.get(_key(item), set())
     return np.fromiter(map(wanted.__contains__, texts), bool, len(texts))
 
@@ -58,7 +59,9 @@ def _equal(cells: Texts, operand: str) -> Mask:
 def _key(text: str) -> str:
     """7.0 is 7, as written by a program that had empty cells in the column; but 007 is another id."""
     text = unicodedata.normalize("NFC", unguard(text)).casefold()
-    return text.partition(".")[0] if re.fullmatch(r"-?\d+\.0+", text) else text
+    if re.fullmatch(r"-?\d+(\.\d+|,\d\d?)", text):
+        return text.replace(",", ".").rstrip("0").rstrip(".")
+    return text
 
 
 def _compare(table: Table, index: int, sign: str, operand: str, decimal: str | None) -> Mask:

@@ -1,5 +1,6 @@
 """Fleet files: the positions and calibration of nodes that do not know their own."""
 
+import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from orchestrator.formats.surveys import read_ids
 from orchestrator.formats.table import Table
 from orchestrator.formats.text import quoted
 from orchestrator.mapping.arrays import Mask
+from orchestrator.mapping.layout import without_fix
 
 _ROLES = ("node", "sensor", *POSITION_ROLES, "offset")
 
@@ -59,6 +61,8 @@ def read_fleet(path: Path, options: ReadOptions = NO_OPTIONS) -> list[FleetEntry
         placed = place(table, axes, numbers[0], numbers[1])
         positions = transform(placed.positions, placed.crs, WGS84) if placed.crs else placed.positions
         geographic = placed.geographic or placed.crs is not None
+        if geographic:
+            _refuse(table, without_fix(positions), "latitude and longitude 0 mean no fix: leave them empty")
         blank = is_missing(table.column(axes.east)) & is_missing(table.column(axes.north))
         _refuse(
             table, ~blank & ~np.isfinite(positions).all(axis=1), "the position is unreadable or impossible"
@@ -77,6 +81,8 @@ def read_fleet(path: Path, options: ReadOptions = NO_OPTIONS) -> list[FleetEntry
         entry = FleetEntry(key[0], key[1] or None, position, geographic, float(offsets[row]))
         if entries.setdefault(key, entry) != entry:
             raise InputError(f"{table.place(row)}: {quoted('/'.join(filter(None, key)))} is listed twice")
+    for warning in table.warnings:
+        logging.getLogger(__name__).warning("%s: %s", table.path, warning)
     return list(entries.values())
 
 

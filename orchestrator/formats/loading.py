@@ -1,15 +1,17 @@
 """Tells a file's format from its content, since names lie, and reads it as a table."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from orchestrator.errors import InputError
-from orchestrator.formats.columns import header_score
+from orchestrator.formats.columns import header_score, is_unit, split_name
 from orchestrator.formats.delimited import read_delimited
 from orchestrator.formats.options import ReadOptions
 from orchestrator.formats.records import looks_like_json, read_records
 from orchestrator.formats.table import MAX_FILE_MB, Table
-from orchestrator.formats.text import decode, read_bytes
+from orchestrator.formats.text import GUESSED_ENCODING, decode, read_bytes
 
 _OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
@@ -22,7 +24,7 @@ def load_table(path: Path, options: ReadOptions, roles: Sequence[str]) -> Table:
         raise InputError(
             f"{path} has no usable rows: {skipped}" if skipped else f"{path} has no rows of data"
         )
-    return table
+    return _lift_units(table)
 
 
 def _load(path: Path, options: ReadOptions, roles: Sequence[str]) -> Table:
@@ -41,11 +43,25 @@ def _load(path: Path, options: ReadOptions, roles: Sequence[str]) -> Table:
     if text[:1000].lstrip().startswith(("<?xml", "<kml", "<gpx", "<!DOCTYPE", "<html")):
         raise InputError(f"{path} is XML or HTML: save it as CSV, xlsx, GeoJSON or JSON Lines")
     if looks_like_json(text):
-        table = read_records(path, text, projected=options.crs is not None)
+        table = read_records(path, text, options.crs)
     else:
         table = read_delimited(path, text, score)
     if guessed:
-        table.warnings.append(
-            "the file is not UTF-8 and was read as cp1252: if names look wrong, give --encoding"
-        )
+        table.warnings.append(f"{GUESSED_ENCODING}: if names look wrong, give --encoding")
     return table
+
+
+def _lift_units(table: Table) -> Table:
+    """Loggers often put the units in a row of their own. They join the header, as in ``RSSI (dBm)``."""
+    units = [cell.strip(" ()[]") for cell in table.cells[0].tolist()]
+    pairs = list(zip(table.header, units, strict=True))
+    known = any(
+        is_unit(unit) and split_name(name).words not in (("unit",), ("units",)) for name, unit in pairs
+    )
+    if len(table) < 2 or not known or any(re.match(r"[-+−<.,\s]*\d", unit) for unit in units):
+        return table
+    header = [
+        f"{name} ({unit})" if re.search(r"[\w%°]", unit) and not split_name(name).unit else name
+        for name, unit in pairs
+    ]
+    return replace(table, header=header, cells=table.cells[1:], lines=table.lines[1:])

@@ -11,7 +11,7 @@ from collections import Counter
 
 import numpy as np
 
-from orchestrator.formats.columns import is_other_quantity, names_a_position
+from orchestrator.formats.columns import is_other_quantity, names_a_position, option_name
 from orchestrator.formats.table import Table
 from orchestrator.formats.text import listed, quoted
 from orchestrator.mapping.arrays import Floats, Indices
@@ -57,7 +57,7 @@ def mixture_warning(table: Table, survey: Survey, ignore: set[int]) -> str | Non
         return None
     _, minus_at, (between, within), labels = max(found)
     name, common = table.header[-minus_at], [label for label, _ in Counter(labels).most_common()]
-    column = name if re.fullmatch(r"[\w .()-]{1,40}", name) else str(1 - minus_at)
+    column = option_name(table, -minus_at)
     example = next((label for label in common if label.isprintable() and 0 < len(label) <= 60), "VALUE")
     unit = "dB" if Unit(survey.unit).is_decibel else survey.unit
     return (

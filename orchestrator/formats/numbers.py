@@ -65,12 +65,22 @@ def read_numbers(table: Table, kinds: Sequence[tuple[int, str]], decimal: str | 
             )
             if meaning is None:
                 raise InputError(
-                    f"{table.place(rows[0])}: in {quoted(str(table.cells[rows[0], index]))} the {mark!r} could "
-                    "mark decimals or thousands: give the decimal mark with --decimal point or --decimal comma"
+                    f"{table.place(rows[0])}: in {quoted(str(table.cells[rows[0], index]))} "
+                    f"the {mark!r} could mark decimals or thousands: "
+                    "give the decimal mark with --decimal point or --decimal comma"
                 )
             if meaning != mark:
                 column.values[rows] = (column.values[rows] * 1000).round()
     return columns
+
+
+def unmistakable(number: str) -> str:
+    """A number that its format stores as one, spelt so that its point cannot pass for a thousands mark.
+
+    >>> unmistakable("1.234"), unmistakable("1.23")
+    ('1.2340', '1.23')
+    """
+    return number + "0" if number[-4:-3] == "." and number[-3:].isdigit() else number
 
 
 def is_missing(cells: Texts) -> Mask:

@@ -43,7 +43,7 @@ _FILES = {
     "map.png": _File("pictures.map_png", "image/png"),
     "map.tif": _File("gis.geotiff", "image/tiff", "geotiff"),
     "sensors.geojson": _File("gis.sensors_geojson", "application/geo+json", "geojson"),
-    "coverage.geojson": _File("coverage.coverage_geojson", "application/geo+json", "geojson"),
+    "coverage.geojson": _File("gis.coverage_geojson", "application/geo+json", "geojson"),
     "map.kmz": _File("kmz.map_kmz", "application/vnd.google-earth.kmz", "kmz"),
     "report.html": _File("html_report.report_html", "text/html", "html"),
 }
@@ -77,7 +77,7 @@ def write_run(
     scale: Scale | None = None,
     threshold: float | None = None,
 ) -> list[Path]:
-    """Write a campaign's files. An impossible export is an InputError, raised after the others are written."""
+    """Write a campaign's files. An impossible export is an InputError, once the others are written."""
     return _write(_content_of(result, scale, threshold, points), Path(out), exports)
 
 
@@ -96,6 +96,12 @@ def write_reconstruction(
     estimates = _estimate(radio_map, points)
     content = Content(source.path.name, radio_map, source.readings, report, estimates, scale, threshold)
     return _write(content, Path(out), exports, [source.path] + ([points.path] if points else []))
+
+
+def left_over(out: Path, written: Sequence[Path]) -> list[str]:
+    """Optional outputs in the folder that belong to an earlier map."""
+    optional = set(_FILES) - set(_names(())) - {path.name for path in written}
+    return [name for name in _FILES if name in optional and (out / name).exists()]
 
 
 def file_names(result: "RunResult") -> list[str]:

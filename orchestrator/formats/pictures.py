@@ -24,13 +24,13 @@ def map_png(content: Content, file: BinaryIO) -> None:
     norm = drawing.colour_norm(radio_map.values, unit, content.scale)
     facts = f"{quality.method}, {quality.readings:,} reading{'s' * (quality.readings != 1)}"
     if quality.rmse is not None:
-        facts += f", estimated error {quality.rmse:.3g} {error_unit(radio_map)}"
+        facts += f", estimated error {quality.rmse:.3g} {content.error_unit}"
     with drawing.png_figure(file, _size_in(radio_map)) as figure:
         axes = figure.add_subplot()
         image = drawing.show_cells(axes, radio_map, radio_map.values, norm, COLOURS)
         marks = [*_mark_readings(axes, content), *mark_sources(axes, radio_map), *veil_far(axes, radio_map)]
         drawing.frame_axes(axes, radio_map)
-        drawing.add_colour_bar(axes, image, literal(f"Value ({unit.label})"), extend=_overflow(content))
+        drawing.add_colour_bar(axes, image, literal(f"Signal ({unit.label})"), extend=_overflow(content))
         axes.set_title(f"{literal(content.title)}\n{literal(facts)}", loc="left", fontsize=11, color=INK)
         add_legend(axes, marks)
 
@@ -43,12 +43,7 @@ def std_png(content: Content, file: BinaryIO) -> None:
         axes = figure.add_subplot()
         image = drawing.show_cells(axes, radio_map, radio_map.std, norm, "magma_r")
         drawing.frame_axes(axes, radio_map)
-        drawing.add_colour_bar(axes, image, literal(f"Standard deviation ({error_unit(radio_map)})"))
-
-
-def error_unit(radio_map: RadioMap) -> str:
-    """A difference of two levels in dBm is in dB."""
-    return "dB" if radio_map.unit.is_decibel else radio_map.unit.label
+        drawing.add_colour_bar(axes, image, literal(f"Standard deviation ({content.error_unit})"))
 
 
 def veil_far(axes: Axes, radio_map: RadioMap) -> list[Artist]:

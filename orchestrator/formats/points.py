@@ -46,7 +46,7 @@ def read_points(path: Path, options: ReadOptions = NO_OPTIONS) -> Points:
     roles = Roles(table, (*POSITION_ROLES, "id"), options.columns)
     axes = require_axes(table, roles, options.crs)
     placed = place(table, axes, *read_numbers(table, axes.kinds, options.decimal))
-    unreadable = ~np.isfinite(placed.positions).all(axis=1)
+    unreadable = placed.unknown
     if unreadable.all():
         raise InputError(f"{table.path} has no row with a readable position")
     # Estimates are matched to their points by order, so a row too broken to split keeps its place too.

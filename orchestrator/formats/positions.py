@@ -1,11 +1,13 @@
 """The position columns of a table, and what they mean on Earth."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.formats.columns import Roles, describe_header, split_name
+from orchestrator.formats.cells import unguard
+from orchestrator.formats.columns import DEGREES, METRES, Roles, describe_header, split_name
 from orchestrator.formats.numbers import Numbers
 from orchestrator.formats.table import Table
 from orchestrator.formats.text import quoted
@@ -14,17 +16,6 @@ from orchestrator.mapping.layout import MAX_METRES
 
 WGS84 = "EPSG:4326"
 LOCAL = "local"
-_METRES = {
-    "m": 1.0,
-    "meters": 1.0,
-    "metres": 1.0,
-    "km": 1e3,
-    "cm": 0.01,
-    "mm": 1e-3,
-    "ft": 0.3048,
-    "feet": 0.3048,
-}
-_DEGREES = ("°", "deg", "degrees")
 
 
 @dataclass(frozen=True)
@@ -50,10 +41,17 @@ class Placed:
     geographic: bool
     crs: str | None
 
+    @property
+    def unknown(self) -> Mask:
+        return np.asarray(~np.isfinite(self.positions).all(axis=1))
+
 
 def find_axes(table: Table, roles: Roles, crs: str | None) -> Axes | None:
     """Latitude and longitude come before x and y, unless the user points to the latter."""
+    if crs and table.crs and not _is_same(crs, table.crs):
+        table.warnings.append(f"the file says it is in {quoted(table.crs)}, but --crs takes it as {crs}")
     crs = crs or table.crs or _crs_in_column(table, roles)
+    crs = LOCAL if crs and crs.lower() == LOCAL else crs
     geographic_crs = crs not in (None, LOCAL) and _is_geographic(str(crs))
     pairs = [("lon", "lat"), ("x", "y")]
     if crs is not None and not geographic_crs:
@@ -69,7 +67,7 @@ def find_axes(table: Table, roles: Roles, crs: str | None) -> Axes | None:
     east, north = roles.find(pair[0]), roles.find(pair[1])
     assert east is not None
     assert north is not None
-    in_degrees = crs is None and (split_name(table.header[east]).unit or "").lower() in _DEGREES
+    in_degrees = crs is None and (split_name(table.header[east]).unit or "").lower() in DEGREES
     return Axes(east, north, pair[0] == "lon" or geographic_crs or in_degrees, crs)
 
 
@@ -86,6 +84,8 @@ def place(table: Table, axes: Axes, east: Numbers, north: Numbers) -> Placed:
     for column in (east, north):
         column.values[column.bounded] = np.nan
     if axes.degrees:
+        _apply_hemispheres(table, axes.east, east.values, "EW")
+        _apply_hemispheres(table, axes.north, north.values, "NS")
         return _place_degrees(table, axes, np.column_stack([east.values, north.values]))
     crs = None if axes.crs == LOCAL else axes.crs
     for index, column in ((axes.east, east), (axes.north, north)):
@@ -94,10 +94,10 @@ def place(table: Table, axes: Axes, east: Numbers, north: Numbers) -> Placed:
     impossible = np.asarray((np.abs(positions) > MAX_METRES).any(axis=1))
     positions[impossible] = np.nan
     known = positions[np.isfinite(positions).all(axis=1)]
-    if axes.crs is None and _look_like_degrees(known):
+    if axes.crs is None and look_like_degrees(known):
         raise InputError(
-            f"{table.path}: x and y look like degrees: give --crs {WGS84} if they are longitude and latitude, "
-            f"or --crs {LOCAL} if they are metres"
+            f"{table.path}: x and y look like degrees: give --crs {WGS84} if x is the longitude "
+            f"and y the latitude, or --crs {LOCAL} if they are metres"
         )
     if crs is not None and len(known):
         _check_within(table, crs, np.median(known, axis=0, keepdims=True))
@@ -115,12 +115,28 @@ def transform(positions: Floats, source: str, target: str) -> Floats:
     return np.column_stack(transformer.transform(positions[:, 0].tolist(), positions[:, 1].tolist()))
 
 
+def _apply_hemispheres(table: Table, index: int, degrees: Floats, letters: str) -> None:
+    """Some loggers write unsigned degrees, with the hemisphere in the header or in the next column."""
+    negative = letters[1]
+    flip = np.full(len(table), (split_name(table.header[index]).unit or "").lstrip("°deg ") == negative)
+    if index + 1 < len(table.header):
+        sample = {cell.strip().upper() for cell in table.cells[:: len(table) // 200 + 1, index + 1].tolist()}
+        named = "".join(split_name(table.header[index + 1]).words).upper()
+        says_so = named in (letters, letters[::-1], "") or re.search("HEMI|REF|INDIC|LAT|LON|NS|EW", named)
+        if says_so and sample & set(letters):
+            flip |= np.strings.upper(table.column(index + 1)) == negative
+    degrees[flip] = -np.abs(degrees[flip])
+
+
 def _place_degrees(table: Table, axes: Axes, lon_lat: Floats) -> Placed:
     lon, lat = lon_lat.T
     impossible = (np.abs(lat) > 90) | (lon < -180) | (lon > 360)
     if impossible.sum() > np.isfinite(lon_lat).all(axis=1).sum() / 2:
         row = int(impossible.argmax())
-        hint = "convert them to decimal degrees, or if they are projected, give --column x=... and y=... and --crs"
+        hint = (
+            "convert them to decimal degrees, or if they are projected, "
+            "give --crs and name them as in --column x=... --column y=..."
+        )
         if abs(lon[row]) <= 90 and abs(lat[row]) <= 180:
             hint = f"if the two are swapped, give --column lat={axes.east + 1} --column lon={axes.north + 1}"
         raise InputError(
@@ -139,14 +155,14 @@ def _place_degrees(table: Table, axes: Axes, lon_lat: Floats) -> Placed:
 
 def _to_metres(table: Table, index: int, column: Numbers, crs: str | None) -> None:
     """With a CRS, feet are left alone: its own unit holds."""
-    lengths = _METRES | ({"ft": 1.0, "feet": 1.0} if crs else {})
+    lengths = METRES | ({"ft": 1.0, "feet": 1.0} if crs else {})
     factors = np.full(len(table), lengths.get((split_name(table.header[index]).unit or "").lower(), 1.0))
     for unit, rows in column.units.items():
         factors[rows] = lengths.get(unit.lower(), np.nan)
     column.values *= factors
 
 
-def _look_like_degrees(positions: Floats) -> bool:
+def look_like_degrees(positions: Floats) -> bool:
     """Less than two units across, far from the origin for its size, and within the range of degrees."""
     if len(positions) < 3 or (positions == positions.round()).all():
         return False
@@ -157,10 +173,17 @@ def _look_like_degrees(positions: Floats) -> bool:
 
 def _crs_in_column(table: Table, roles: Roles) -> str | None:
     index = roles.find("crs", strict=False)
-    names = set() if index is None else set(table.column(index).tolist()) - {""}
+    if index is None:
+        return None
+    names = {unguard(name) for name in set(table.column(index).tolist())} - {""}
     if len(names) > 1:
         raise InputError(f"{table.path} mixes several CRS: keep one, as in --where crs={min(names)[:40]}")
     return names.pop() if names else None
+
+
+def _is_same(one: str, other: str) -> bool:
+    """EPSG:32633 is urn:ogc:def:crs:EPSG::32633."""
+    return one.rpartition(":")[2] == other.rpartition(":")[2]
 
 
 def _is_geographic(crs: str) -> bool:
@@ -193,6 +216,6 @@ def _check_within(table: Table, crs: str, middle: Floats) -> None:
         and (lon - area.west + margin) % 360 <= width + 2 * margin
     ):
         table.warnings.append(
-            f"in {crs} the survey lies at latitude {lat:.2f}, longitude {lon:.2f}, outside that CRS's area of use: "
-            "check --crs, and that x is the easting"
+            f"in {crs} the survey lies at latitude {lat:.2f}, longitude {lon:.2f}, "
+            "outside that CRS's area of use: check --crs, and that x is the easting"
         )

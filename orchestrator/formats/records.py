@@ -8,21 +8,28 @@ from typing import Any
 
 from orchestrator.errors import InputError
 from orchestrator.formats.columns import names_a_position
+from orchestrator.formats.content import Texts
+from orchestrator.formats.numbers import unmistakable
+from orchestrator.formats.positions import LOCAL
 from orchestrator.formats.table import Row, Table, check_size, gather
 
 MAX_DEPTH = 8
 MAX_LIST_ITEMS = 16
+MAX_CONTAINERS = 10_000_000
+
+_GEOMETRY = ("geometry east", "geometry north")
 
 # Numbers stay as they were written, like the cells of any other table.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+_DECODER = json.JSONDecoder(parse_float=unmistakable, parse_int=str, parse_constant=str, strict=False)
 
 
 def looks_like_json(text: str) -> bool:
     return re.match(r'[\s\x1e]*(\{\s*["}]|\[\s*[{\]])', text[:10_000]) is not None
 
 
-def read_records(path: Path, text: str, *, projected: bool) -> Table:
-    """``projected`` says that the user named a CRS, in which the coordinates of features are x and y."""
+def read_records(path: Path, text: str, named_crs: str | None) -> Table:
+    if text.count("{") + text.count("[") > MAX_CONTAINERS:
+        raise InputError(f"{path} has more than the limit of {MAX_CONTAINERS:,} JSON objects and arrays")
     skipped: dict[str, list[int]] = {}
     crs = None
     records: Iterable[tuple[int, Any]]
@@ -37,14 +44,37 @@ def read_records(path: Path, text: str, *, projected: bool) -> Table:
             raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
         noun, records = "line", ((at, _parse(line)) for at, line in enumerate(lines, 1) if line.strip())
     else:
-        noun, items = "record", document if isinstance(document, list) else [document]
+        noun, items = "record", _items(document)
         if isinstance(document, dict) and isinstance(document.get("features"), list):
             noun, items, crs = "feature", document["features"], _declared_crs(document)
         records = enumerate(items, 1)
     header: list[str] = []
-    axes = ("x", "y") if projected or crs else ("lon", "lat")
-    cells, numbers = gather(path, header, _rows(path, records, header, axes, skipped))
+    cells, numbers = gather(path, header, _rows(path, records, header, skipped))
+    if set(_GEOMETRY) <= set(header):
+        east, north = map(header.index, _GEOMETRY)
+        projected = crs or _is_projected(cells[:, [east, north]], named_crs)
+        header[east], header[north] = ("x", "y") if projected else ("lon", "lat")
     return Table(path, header, cells, numbers, noun=noun, crs=crs, skipped=skipped)
+
+
+def _items(document: Any) -> list[Any]:
+    """The records of an array, also of one wrapped as in ``{"readings": [...]}``."""
+    if isinstance(document, list):
+        return document
+    arrays = [
+        inner
+        for inner in document.values()
+        if isinstance(inner, list) and inner and isinstance(inner[0], dict)
+    ]
+    return arrays[0] if len(arrays) == 1 and not any(map(names_a_position, document)) else [document]
+
+
+def _is_projected(coordinates: Texts, named_crs: str | None) -> bool:
+    """GeoJSON is in degrees by its standard, and ``--crs`` may be meant for another file of the command."""
+    if named_crs is None:
+        return False
+    in_thousands = (re.match(r"-?\d{4}", cell) for cell in coordinates.ravel().tolist())
+    return named_crs.lower() == LOCAL or any(in_thousands)
 
 
 def _parse(line: str) -> Any:
@@ -66,7 +96,6 @@ def _rows(
     path: Path,
     records: Iterable[tuple[int, Any]],
     header: list[str],
-    axes: tuple[str, str],
     skipped: dict[str, list[int]],
 ) -> Iterator[Row]:
     known: set[str] = set()
@@ -77,7 +106,7 @@ def _rows(
         flat: dict[str, str] = {}
         if record.get("type") != "Feature":
             _flatten(record, "", flat, 0)
-        elif not _flatten_feature(record, axes, flat):
+        elif not _flatten_feature(record, flat):
             skipped.setdefault("a geometry that is not a point", []).append(number)
             continue
         if not flat.keys() <= known:
@@ -87,7 +116,7 @@ def _rows(
         yield number, [flat.get(name, "") for name in header]
 
 
-def _flatten_feature(feature: dict[str, Any], axes: tuple[str, str], flat: dict[str, str]) -> bool:
+def _flatten_feature(feature: dict[str, Any], flat: dict[str, str]) -> bool:
     match feature.get("geometry"):
         case {"type": "Point", "coordinates": [str(east), str(north), *_]}:
             pass
@@ -102,7 +131,7 @@ def _flatten_feature(feature: dict[str, Any], axes: tuple[str, str], flat: dict[
         _flatten(feature["properties"], "", properties, 0)
     if isinstance(feature.get("id"), str):
         properties.setdefault("id", feature["id"])
-    flat.update(zip(axes, (east, north), strict=True))
+    flat.update(zip(_GEOMETRY, (east, north), strict=True))
     # The geometry is the position, whatever the properties say.
     flat.update({f"property {k}" if names_a_position(k) else k: text for k, text in properties.items()})
     return True

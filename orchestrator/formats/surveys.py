@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.cells import unguard
-from orchestrator.formats.columns import POSITION_ROLES, Roles, known_unit
+from orchestrator.formats.columns import POSITION_ROLES, Roles, option_name
 from orchestrator.formats.content import TEXT, Readings, Texts
 from orchestrator.formats.filters import filter_rows
 from orchestrator.formats.loading import load_table
@@ -16,7 +16,13 @@ from orchestrator.formats.numbers import is_missing, read_numbers
 from orchestrator.formats.options import NO_OPTIONS, ReadOptions
 from orchestrator.formats.positions import place, require_axes
 from orchestrator.formats.table import Table
-from orchestrator.formats.values import find_value, header_unit, out_of_range, settle_unit
+from orchestrator.formats.values import (
+    find_value,
+    header_unit,
+    out_of_range,
+    placeholder_warning,
+    settle_unit,
+)
 from orchestrator.mapping.arrays import Floats, Indices, Mask
 from orchestrator.mapping.layout import without_fix
 from orchestrator.mapping.survey import Survey
@@ -46,17 +52,16 @@ class SurveyFile:
 
 
 def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
-    """Read CSV, xlsx, GeoJSON or JSON Lines. A file that is ambiguous or has no usable row is an InputError."""
+    """Read CSV, xlsx, GeoJSON or JSON Lines. A file that is ambiguous or unusable is an InputError."""
     table = load_table(Path(path), options, ("value", *POSITION_ROLES))
-    first_row, rows = table.cells[0].tolist(), len(table)
+    rows = len(table)
     table = filter_rows(table, options)
     filtered = rows - len(table)
     roles = Roles(table, _ROLES, options.columns)
     axes = require_axes(table, roles, options.crs)
     value = find_value(table, roles)
     extras = {role: roles.find(role, strict=False) for role in _EXTRAS}
-    # Loggers often put the units in a row of their own, under the header.
-    stated = header_unit(table.header[value]) or known_unit(first_row[value])
+    stated = header_unit(table.header[value])
     in_decibels = Unit(stated or options.unit or "linear").is_decibel
     east, north, numbers = read_numbers(
         table, [*axes.kinds, (value, "small" if in_decibels else "any")], options.decimal
@@ -73,7 +78,7 @@ def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
         table,
         {
             "an impossible position": placed.impossible,
-            "no readable position": ~np.isfinite(placed.positions).all(axis=1),
+            "no readable position": placed.unknown,
             "no GPS fix": without_fix(placed.positions) & placed.geographic,
             "the status error": status == "error",
             "no value": empty & ~below_floor,
@@ -101,8 +106,11 @@ def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
         placed.crs,
     )
     warnings = [f"skipped {rows}" for rows in table.describe_skipped()] + table.warnings
-    if mixture := mixture_warning(table, survey, ignore={axes.east, axes.north, value}):
-        warnings.append(mixture)
+    doubts = (
+        placeholder_warning(option_name(table, value), readings.values, unit),
+        mixture_warning(table, survey, ignore={axes.east, axes.north, value}),
+    )
+    warnings += filter(None, doubts)
     names = ("lon", "lat") if axes.degrees else ("x", "y")
     used = {names[0]: axes.east, names[1]: axes.north, "value": value}
     columns = {role: table.header[index] for role, index in used.items()}

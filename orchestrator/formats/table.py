@@ -27,7 +27,7 @@ HeaderScore = Callable[[list[str]], int]
 
 @dataclass(frozen=True)
 class Table:
-    """``lines`` count from 1, in the ``noun`` of the format. ``skipped`` holds the lines left out, by cause."""
+    """``lines`` count from 1, in the format's ``noun``. ``skipped`` holds the lines left out, by cause."""
 
     path: Path
     header: list[str]

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from orchestrator.errors import InputError
 
+GUESSED_ENCODING = "the file is not UTF-8 and was read as cp1252"
+
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,7 +43,7 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str, bool]:
     """The text with ``\\n`` line ends, and whether its code page is a guess."""
-    known = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    known = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     known = known or _unmarked_utf16(content[:4096])
     guessed = False
     try:
@@ -50,7 +52,9 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
         raise InputError(f"there is no encoding {encoding!r}: try utf-8, cp1252 or cp1251") from None
     except UnicodeError:
         if known:
-            raise InputError(f"{path} is not valid {known} text") from None
+            raise InputError(
+                f"{path} is not valid {known} text: check --encoding, or save it as UTF-8"
+            ) from None
         text, guessed = content.decode("cp1252", errors="replace"), True
     # A logger that loses power leaves NULs at the end, and DOS tools end a file with Ctrl-Z.
     text = text.rstrip("\0\x1a")
@@ -71,6 +75,10 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def quoted(text: str) -> str:
     """Text from a file, made short and safe for a terminal."""
     return repr(text if len(text) <= 40 else text[:40] + "…")
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -1,5 +1,7 @@
 """The value column of a survey: finding it, and settling its unit."""
 
+import shlex
+
 import numpy as np
 
 from orchestrator.errors import InputError
@@ -22,6 +24,8 @@ DEFAULT_UNIT = "dBm"
 MAX_UNITS = 20
 # What loggers write for "no value". The last is Android's.
 _PLACEHOLDERS = (-999, -9999, -99999, 2147483647)
+_LIKELY_PLACEHOLDERS = (0, 99, 127, 255, -200, -255)
+_APART_DB = 25
 _REMARKS = {"avg", "average", "mean", "median", "max", "min", "raw", "lte", "nr", "wifi", "measured"}
 
 
@@ -92,14 +96,29 @@ def out_of_range(values: Floats, unit: Unit) -> Mask:
     return np.asarray((np.abs(values) > unit.limit) | (placeholder & (others.max(initial=0) < 500)))
 
 
+def placeholder_warning(name: str, values: Floats, unit: Unit) -> str | None:
+    """Such a value could be real, so it is kept."""
+    suspect = np.isin(values, _LIKELY_PLACEHOLDERS)
+    others = values[~suspect & np.isfinite(values)]
+    if not (unit.is_decibel and suspect.any() and len(others) >= 5):
+        return None
+    apart = values[suspect & ((values > others.max() + _APART_DB) | (values < others.min() - _APART_DB))]
+    if not len(apart):
+        return None
+    numbers = [f"{number:g}" for number in np.unique(apart)]
+    return (
+        f"{len(apart):,} of the values are exactly {' or '.join(numbers)}, far from all the others: "
+        f"if that means no reading, give --where {shlex.quote(name + '!=' + ','.join(numbers))}"
+    )
+
+
 def _rows_by_unit(
     table: Table, column: Numbers, unit_column: int | None, stated: str | None
 ) -> dict[str, Mask]:
     numeric = np.isfinite(column.values)
     labels = table.column(unit_column)
-    # A column named "unit" may as well hold the number of the measuring unit.
     named = set() if unit_column is None else set(labels[numeric].tolist()) - {""}
-    if any(label[-1].isdigit() and label[-2:] not in ("m2", "m3") for label in named):
+    if named and not _are_units(table, named, column.values[numeric]):
         named, labels = set(), table.column(None)
     if len(named | column.units.keys()) > MAX_UNITS:
         raise InputError(
@@ -122,6 +141,13 @@ def _rows_by_unit(
             f"{table.path} has values in {' and '.join(rows_of)} and others without a unit: add it"
         )
     return rows_of
+
+
+def _are_units(table: Table, labels: set[str], values: Floats) -> bool:
+    """A column named "unit" may as well tell which instrument measured, or in which flat."""
+    if any(map(known_unit, labels)) or {"round", "status", "score"} <= set(table.header):
+        return True
+    return not any(label.isdigit() for label in labels) and len(labels) == 1 and bool(np.median(values) >= 0)
 
 
 def _unit_by_default(table: Table, values: Floats) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import openpyxl
 
 from orchestrator.errors import InputError
+from orchestrator.formats.numbers import unmistakable
 from orchestrator.formats.table import (
     HEADER_WITHIN_ROWS,
     MAX_COLUMNS,
@@ -85,4 +86,6 @@ def _text(cell: Any) -> str:
         return ""
     if type(value) is int and set(cell.number_format) == {"0"}:
         return f"{value:0{len(cell.number_format)}d}"
+    if type(value) is float:
+        return unmistakable(repr(value))
     return str(value.isoformat() if hasattr(value, "isoformat") else value)
