@@ -1,0 +1,8 @@
+"""Simulated fields and swarms. A simulated node runs the same code as a real one."""
+
+from sensor_sim.faults import Faults
+from sensor_sim.fields import Field, LogDistanceField, PaperField, TwoGaussians
+from sensor_sim.population import Population
+from sensor_sim.swarm import Swarm
+
+__all__ = ["Faults", "Field", "LogDistanceField", "PaperField", "Population", "Swarm", "TwoGaussians"]

@@ -1,0 +1,151 @@
+"""Many simulated nodes in one process, each running the code of a real one."""
+
+import asyncio
+import contextlib
+import math
+from collections import Counter
+from collections.abc import Awaitable, Callable, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any, Self
+
+import numpy as np
+
+from protocols import Broker, Measurement, Node, SettingError
+from protocols.broker import as_broker
+from protocols.link import CONNECT_WAIT_S
+from sensor_sim.faults import Faults
+from sensor_sim.faulty_node import FaultyNode
+from sensor_sim.population import Population
+
+MAX_PER_NODE = 1500
+MAX_NODES = 20_000
+
+_USUAL_NODES = 50
+_CONNECTING_AT_ONCE = 32
+_FAULT_STREAM = 7005
+_NO_FAULTS = Faults()
+
+
+class Swarm:
+    """Serves a population for as long as it is entered, and retires its nodes on leaving.
+
+    ``per_node`` sensors share a gateway; with 1, each has its own connection. By default there are about
+    50 nodes. ``measurements`` counts how often each sensor, by its row in the population, has measured.
+    """
+
+    def __init__(
+        self,
+        broker: Broker | str,
+        population: Population,
+        *,
+        site: str,
+        per_node: int | None = None,
+        faults: Faults = _NO_FAULTS,
+        seed: int = 0,
+        prefix: str = "sim",
+    ) -> None:
+        count = len(population)
+        per_node = min(1000, math.ceil(count / _USUAL_NODES)) if per_node is None else per_node
+        if not 1 <= per_node <= MAX_PER_NODE:
+            raise SettingError(f"a simulated node has 1 to {MAX_PER_NODE:,} sensors, not {per_node}")
+        nodes = math.ceil(count / per_node)
+        if nodes > MAX_NODES:
+            raise SettingError(
+                f"{nodes:,} nodes are past the limit of {MAX_NODES:,}: put more sensors on each"
+            )
+        self.population = population
+        self.measurements: Counter[int] = Counter()
+        self._per_node = per_node
+        self._entered: list[Node] = []
+
+        rng = np.random.default_rng([seed, _FAULT_STREAM])
+        dead, sleepy = _deal(rng, nodes, faults.dead, faults.sleeping)
+        (self._wrong_clocks,) = _deal(rng, nodes, faults.wrong_clocks)
+        self._stuck, self._wild = _deal(rng, count, faults.stuck, faults.wild)
+        self._lowest, self._highest = np.nanmin(population.values), np.nanmax(population.values)
+
+        # Names are padded so that their order, which is the campaign's, is that of the population.
+        broker, digits = as_broker(broker), len(str(count - 1))
+        self.nodes: list[Node] = []
+        for number in range(nodes):
+            rows = range(number * per_node, min(count, (number + 1) * per_node))
+            options: dict[str, Any] = {
+                "site": site,
+                "name": f"{prefix}-{number:0{len(str(nodes - 1))}}",
+                "sensors": [population.sensor(row, f"s{row:0{digits}}") for row in rows],
+                "measure": self._measure,
+                "wait_s": CONNECT_WAIT_S,
+            }
+            if faults == _NO_FAULTS:
+                node = Node(broker, **options)
+            else:
+                troubles = {"dead": number in dead, "sleepy": number in sleepy}
+                node = FaultyNode(broker, faults=faults, seed=seed, **troubles, **options)
+            node.retire_on_exit()
+            self.nodes.append(node)
+
+    async def __aenter__(self) -> Self:
+        _allow_descriptors(len(self.nodes))
+        try:
+            await _for_each(self.nodes, self._enter)
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        entered, self._entered = self._entered, []
+        await _for_each(entered, lambda node: node.__aexit__())
+
+    async def _enter(self, node: Node) -> None:
+        self._entered.append(await node.__aenter__())
+
+    async def _measure(self, sensor: str, params: Mapping[str, Any]) -> Measurement:
+        row = int(sensor[1:])
+        self.measurements[row] += 1
+        changes: dict[str, Any] = {}
+        if row in self._stuck:
+            changes["value"] = float(self._lowest)
+        elif row in self._wild:
+            changes["value"] = float(self._highest + (self._highest - self._lowest))
+        if row // self._per_node in self._wrong_clocks:
+            changes["time"] = datetime.now(UTC) + timedelta(days=400 if row % 2 else -20_000)
+        measurement = self.population.measure(row)
+        return measurement.model_copy(update=changes) if changes else measurement
+
+
+def _deal(rng: np.random.Generator, count: int, *shares: float) -> list[set[int]]:
+    """Disjoint random groups, each with its share of ``range(count)``."""
+    ends = np.cumsum([round(share * count) for share in shares])
+    return [set(group.tolist()) for group in np.split(rng.permutation(count), ends)[:-1]]
+
+
+async def _for_each(nodes: list[Node], act: Callable[[Node], Awaitable[None]]) -> None:
+    """A few at a time: a broker's backlog of connections is short."""
+    waiting = iter(nodes)
+
+    async def work() -> None:
+        for node in waiting:
+            await act(node)
+
+    try:
+        async with asyncio.TaskGroup() as group:
+            for _ in range(_CONNECTING_AT_ONCE):
+                group.create_task(work())
+    except ExceptionGroup as errors:
+        raise errors.exceptions[0] from None
+
+
+def _allow_descriptors(nodes: int) -> None:
+    """The usual soft limit is 1,024. An embedded broker holds the other end of each connection."""
+    with contextlib.suppress(ImportError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 2 * nodes + 256
+        if 0 <= hard < nodes + 64:
+            raise SettingError(
+                f"{nodes:,} nodes need more than the {hard:,} open files that ulimit -n allows"
+            )
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))
