@@ -24,9 +24,10 @@ def admit(
     if value is not None:
         if answer.unit is not None:
             source = _unit(answer.unit)
-            value = None if source is None else setup.unit.convert(value, source)
-        if value is None:
-            return "wrong unit"
+            if source is None:
+                return "wrong unit"
+            if (value := setup.unit.convert(value, source)) is None:
+                return f"wrong unit, {source.label} for {setup.unit.label}"
         value += float(roster.offsets[index])
         if not abs(value) <= setup.unit.limit:
             return "impossible value"

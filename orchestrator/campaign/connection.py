@@ -21,6 +21,7 @@ SETTLE_S = 1.0
 MAX_SETTLE_S = 60.0
 REANNOUNCE_S = 300.0
 SMALLEST_CUT_OFF = 1000
+MAX_MAPS_TRACKED = 10_000
 
 
 class Connection:
@@ -29,8 +30,8 @@ class Connection:
         self.topics = Topics(site)
         self.fleet = Fleet()
         self._inboxes: dict[str, Inbox] = {}
-        self._chunks_retained: dict[str, int] = {}
-        self._connected_at = self._quiet_from = 0.0
+        self._maps_retained: dict[str, tuple[str, int]] = {}
+        self.connected_at = self._quiet_from = 0.0
         self._checked_at: float | None = None
         self._sentinel: tuple[str, asyncio.Event] | None = None
         # Retained topics use QoS 0. With QoS 1 default Mosquitto hands over 1,020 and drops the rest.
@@ -41,6 +42,14 @@ class Connection:
             self.topics.campaign("+", "map"): 0,
         }
         self.link = Link(broker, subscriptions, self._receive, on_change=self._link_changed, wait_s=wait_s)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the broker has had time to hand over what it retains."""
+        return self.link.connected and time.monotonic() >= self.connected_at + SETTLE_S
+
+    def retains_map(self, campaign: str, run_id: str) -> bool:
+        return self._maps_retained.get(campaign, ("", 0))[0] == run_id
 
     @contextlib.contextmanager
     def inbox(self, run_id: str) -> Iterator[Inbox]:
@@ -55,7 +64,7 @@ class Connection:
     async def settle(self, *, wait_s: float, expected: int | None) -> None:
         """Wait up to ``wait_s`` for the first (or ``expected``) sensors, then for a lull in new nodes."""
         started = time.monotonic()
-        if started - self._connected_at > REANNOUNCE_S and self.link.connected:
+        if started - self.connected_at > REANNOUNCE_S and self.link.connected:
             self.fleet.drop_unconfirmed()
         while (now := time.monotonic()) < started + wait_s + MAX_SETTLE_S:
             if self.link.connected and self.fleet.sensor_count >= (expected or 1):
@@ -73,7 +82,7 @@ class Connection:
         if (
             len(self.fleet.members) < SMALLEST_CUT_OFF
             or self._sentinel
-            or self._checked_at == self._connected_at
+            or self._checked_at == self.connected_at
         ):
             return False
         self._sentinel = (retained_topic, arrived := asyncio.Event())
@@ -88,7 +97,7 @@ class Connection:
         finally:
             self._sentinel = None
         if arrived.is_set():
-            self._checked_at = self._connected_at
+            self._checked_at = self.connected_at
         return not arrived.is_set()
 
     def wake(self, command: SendWake, params: dict[str, object] | None) -> None:
@@ -101,25 +110,26 @@ class Connection:
         self, campaign: str, header: bytes, chunks: Sequence[bytes], *, wait_s: float
     ) -> None:
         """Chunks go first, so that whoever sees the header finds them. Stale ones are cleared last."""
-        topic, stale = self.topics.campaign(campaign, "map"), self._chunks_retained.get(campaign, 0)
+        topic, (_, stale) = self.topics.campaign(campaign, "map"), self._maps_retained.get(campaign, ("", 0))
         messages = [(f"{topic}/{index}", chunk) for index, chunk in enumerate(chunks)] + [(topic, header)]
         messages += [(f"{topic}/{index}", b"") for index in range(len(chunks), stale)]
         # A broker that restarts halfway may have lost the first chunks.
         for _ in range(3):
-            connected_at = self._connected_at
+            connected_at = self.connected_at
             for target, payload in messages:
                 await self.link.publish(target, payload, retain=True, wait_s=wait_s)
-            if connected_at == self._connected_at:
+            if connected_at == self.connected_at:
                 return
 
     def _link_changed(self, connected: bool) -> None:
         now = time.monotonic()
         if connected:
             # After an outage the nodes are still backing off.
-            self._quiet_from = now + (MAX_BACKOFF_S if self._connected_at else 0.0)
-            self._connected_at = now
+            self._quiet_from = now + (MAX_BACKOFF_S if self.connected_at else 0.0)
+            self.connected_at = now
         else:
             self.fleet.doubt_everyone()
+            self._maps_retained.clear()
         for inbox in self._inboxes.values():
             inbox.put(LinkChanged(connected), vital=True)
 
@@ -136,9 +146,10 @@ class Connection:
                 self._quiet_from = max(self._quiet_from, time.monotonic())
         elif leaf == "state":
             self._note_state(name, payload, retained)
-        elif (branch, leaf) == ("campaigns", "map") and len(self._chunks_retained) < 10_000:
+        elif (branch, leaf) == ("campaigns", "map") and len(self._maps_retained) < MAX_MAPS_TRACKED:
             with contextlib.suppress(MessageError):
-                self._chunks_retained[name] = decode(MapHeader, payload)[0].chunks
+                header = decode(MapHeader, payload)[0]
+                self._maps_retained[name] = header.run, header.chunks
 
     def _note_state(self, node: str, payload: bytes, retained: bool) -> None:
         state = self.fleet.set_state(node, payload)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ MAX_SUSPECTS = 100
 QUALITY = TypeAdapter(Quality)
 
 
-def encode_map(run_id: str, radio_map: RadioMap) -> tuple[bytes, list[bytes]]:
+def encode_map(run_id: str, radio_map: RadioMap, made: datetime) -> tuple[bytes, list[bytes]]:
     """The header and the chunks."""
     grid, frame = radio_map.grid, radio_map.frame
     values = _rounded(radio_map.values)
@@ -44,7 +44,7 @@ def encode_map(run_id: str, radio_map: RadioMap) -> tuple[bytes, list[bytes]]:
     chunks = [encode(MapChunk(run=run_id, index=index, **cells(start))) for index, start in enumerate(starts)]
     header = MapHeader(
         run=run_id,
-        time=datetime.now(UTC),
+        time=made,
         grid=MapGrid(
             origin=grid.origin_m,
             step=grid.step_m,

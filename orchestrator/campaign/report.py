@@ -1,15 +1,20 @@
-"""The account of a run: what was asked for, what came, and what was missing."""
+"""The outcome of a run: its map, and an account of what was asked for, what came, and what was missing."""
 
+import time
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
+from orchestrator.campaign.choosing import survey_of
 from orchestrator.campaign.ledger import Ledger
 from orchestrator.campaign.machine import Machine
+from orchestrator.campaign.result import RunResult
 from orchestrator.campaign.setup import Setup
-from orchestrator.mapping import RadioMap
+from orchestrator.mapping import RadioMap, Reconstructor
+from orchestrator.mapping.arrays import Floats
+from orchestrator.mapping.reconstruction import map_survey
 
 MAX_LISTED = 1000
 
@@ -29,7 +34,21 @@ def missing_sensors(machine: Machine) -> list[dict[str, Any]]:
     ]
 
 
-def build_report(
+def conclude(
+    machine: Machine,
+    method: Reconstructor | str,
+    probability: Floats | None,
+    rejected: Mapping[str, int],
+    timings_s: Mapping[str, float],
+) -> RunResult:
+    """Make the map of the machine's readings, and the account that goes with it."""
+    setup, readings, started = machine.setup, machine.readings(), time.perf_counter()
+    radio_map = map_survey(survey_of(setup, readings), setup.frame, setup.grid, method)
+    report = _report(machine, radio_map, rejected, {**timings_s, "mapping": time.perf_counter() - started})
+    return RunResult(setup.run_id, radio_map, readings, report, setup.roster.positions, probability)
+
+
+def _report(
     machine: Machine, radio_map: RadioMap, rejected: Mapping[str, int], timings_s: Mapping[str, float]
 ) -> dict[str, Any]:
     setup, quality = machine.setup, radio_map.quality

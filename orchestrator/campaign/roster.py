@@ -1,5 +1,6 @@
 """The fleet frozen for one run: every usable sensor in a fixed order, with its position."""
 
+import bisect
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -54,6 +55,13 @@ class Roster:
     def key(self, index: int) -> tuple[str, str]:
         return self.nodes[self.node_of[index]], self.sensors[index]
 
+    def index(self, node: str, sensor: str) -> int | None:
+        if (number := self._node_numbers.get(node)) is None:
+            return None
+        first, end = self._first_rows[number : number + 2]
+        row = bisect.bisect_left(self.sensors, sensor, first, end)
+        return row if row < end and self.sensors[row] == sensor else None
+
     def of_nodes(self, nodes: set[str]) -> Mask:
         """Which sensors belong to these nodes."""
         chosen = np.zeros(len(self.nodes), bool)
@@ -77,6 +85,10 @@ class Roster:
             self.batteries[rows],
             self.pinned[rows],
         )
+
+    @cached_property
+    def _first_rows(self) -> list[int]:
+        return [int(row) for row in np.searchsorted(self.node_of, np.arange(len(self.nodes) + 1))]
 
     @cached_property
     def _node_numbers(self) -> dict[str, int]:

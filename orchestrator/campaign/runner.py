@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 
 from structlog.contextvars import bind_contextvars, bound_contextvars
 
-from orchestrator.campaign.choosing import choose, survey_of
+from orchestrator.campaign.choosing import choose
 from orchestrator.campaign.connection import Connection
 from orchestrator.campaign.events import (
     Batch,
@@ -27,7 +27,7 @@ from orchestrator.campaign.inbox import Inbox
 from orchestrator.campaign.journal import Journal, Progress
 from orchestrator.campaign.machine import Machine
 from orchestrator.campaign.map_messages import encode_map
-from orchestrator.campaign.report import build_report, missing_sensors
+from orchestrator.campaign.report import conclude, missing_sensors
 from orchestrator.campaign.result import RunResult
 from orchestrator.campaign.roster import Placement, call_roll
 from orchestrator.campaign.settings import Campaign
@@ -35,7 +35,6 @@ from orchestrator.campaign.setup import Setup, new_run_id, set_up
 from orchestrator.errors import InputError, NoMapError
 from orchestrator.mapping import Reconstructor, Strategy
 from orchestrator.mapping.arrays import Floats, Mask
-from orchestrator.mapping.reconstruction import map_survey
 from protocols.codec import encode
 from protocols.errors import BrokerError
 from protocols.logs import get_logger
@@ -93,23 +92,25 @@ class Runner:
         self._status_sent: tuple[Phase | None, float] = (None, 0.0)
         self._timings_s: defaultdict[str, float] = defaultdict(float)
         self._probability: Floats | None = None
+        self._mapped = False
 
     async def run(self) -> RunResult:
         with bound_contextvars(campaign=self._campaign.name, run=self.run_id, round=0):
             try:
                 result = await self._run()
             except (NoMapError, InputError) as error:
-                if self._journal:
+                # A map that could not be delivered is not lost: the run stays resumable.
+                if self._journal and not self._mapped:
                     await asyncio.to_thread(self._journal.fail, str(error))
-                await self._conclude("failed", str(error))
+                await self._sign_off("failed", str(error))
                 raise
             except Exception as error:
-                await self._conclude("stopped", f"interrupted by {type(error).__name__}")
+                await self._sign_off("stopped", f"interrupted by {type(error).__name__}")
                 raise
             except asyncio.CancelledError:
-                await self._conclude("stopped")
+                await self._sign_off("stopped")
                 raise
-            await self._conclude("done")
+            await self._sign_off("done")
             return result
 
     async def _run(self) -> RunResult:
@@ -126,6 +127,7 @@ class Runner:
             strategy, method = await asyncio.to_thread(options.steering.maths, progress.setup)
             await self._collect(machine, strategy, progress, inbox)
         result = await self._make_map(machine, method, inbox.rejected + self._connection.fleet.rejected)
+        self._mapped = True
         result.report.update(site=self._connection.topics.site, resumed=stored is not None)
         if stored and (age := datetime.now(UTC) - stored.setup.started) > STALE_AFTER:
             hours = age / timedelta(hours=1)
@@ -220,7 +222,7 @@ class Runner:
         setup, readings = machine.setup, machine.readings()
         if len(readings) < setup.campaign.min_readings:
             causes = Counter(entry["cause"] for entry in missing_sensors(machine))
-            account = ", ".join(f"{cause}: {count}" for cause, count in causes.most_common())
+            account = ", ".join(f"{cause}: {count}" for cause, count in causes.most_common(5))
             raise NoMapError(
                 f"{len(readings)} of the {machine.woken} sensors woken gave a reading, below the minimum of "
                 f"{setup.campaign.min_readings}"
@@ -228,15 +230,12 @@ class Runner:
                 + ("; the broker went away" if machine.gave_up_on_broker else "")
             )
         self._tell("mapping")
-        with self._timed("mapping"):
-            radio_map = await asyncio.to_thread(
-                lambda: map_survey(survey_of(setup, readings), setup.frame, setup.grid, method)
-            )
-        report = await asyncio.to_thread(build_report, machine, radio_map, rejected, self._timings_s)
-        return RunResult(self.run_id, radio_map, readings, report, setup.roster.positions, self._probability)
+        return await asyncio.to_thread(
+            conclude, machine, method, self._probability, rejected, self._timings_s
+        )
 
     async def _publish(self, result: RunResult) -> None:
-        header, chunks = await asyncio.to_thread(encode_map, self.run_id, result.map)
+        header, chunks = await asyncio.to_thread(encode_map, self.run_id, result.map, datetime.now(UTC))
         try:
             await self._connection.publish_map(self._campaign.name, header, chunks, wait_s=PUBLISH_WAIT_S)
             result.report["published"] = True
@@ -260,7 +259,7 @@ class Runner:
             self._status_sent = phase, time.monotonic()
             self._connection.link.send(self._status_topic, self._status(phase), retain=True)
 
-    async def _conclude(self, phase: Phase, error: str | None = None) -> None:
+    async def _sign_off(self, phase: Phase, error: str | None = None) -> None:
         with contextlib.suppress(BrokerError):
             await self._connection.link.publish(
                 self._status_topic, self._status(phase, error), retain=True, wait_s=2

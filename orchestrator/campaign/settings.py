@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -9,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from orchestrator.errors import InputError
 from orchestrator.mapping import Strategy, Unit, strategy_named
 from orchestrator.mapping.grid import Grid
+from protocols.broker import BrokerSettings
 from protocols.topics import check_name
 
 MAX_BUDGET = 1_000_000
@@ -95,6 +97,13 @@ class Campaign(BaseModel):
             interpolator=self.interpolator,
             target_error=self.target_error,
         )
+
+
+class CampaignFile(Campaign, BrokerSettings):
+    """The file that ``radiomap run`` takes: a campaign, and where to run it."""
+
+    site: str | None = None
+    fleet: Path | None = None
 
 
 def campaign_from(base: Campaign | None = None, **flags: object) -> Campaign:

@@ -1,4 +1,4 @@
-"""What the replicas of a service share about a campaign: how far its schedule has got, and operators' wishes."""
+"""What replicas share about a campaign: how far its schedule has got, and operators' wishes."""
 
 import time
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from orchestrator.store.schema import runs, schedules
 
 @dataclass(frozen=True)
 class AgendaState:
-    """``handled_until`` is None before the first scheduled run. ``unfinished_run`` is under way, or interrupted."""
+    """``handled_until`` is None before the first scheduled run. ``unfinished_run`` may be under way."""
 
     handled_until: float | None
     paused: bool
@@ -22,7 +22,7 @@ class AgendaState:
 
 
 class Agenda:
-    """``start_run`` and ``skip`` need the campaign's lock. Each moves the schedule on in the same transaction."""
+    """``start_run`` and ``skip`` need the campaign's lock. Each moves the schedule on atomically."""
 
     def __init__(self, database: Database, site: str, campaign: Campaign) -> None:
         self._database, self._site, self._campaign = database, site, campaign
@@ -73,6 +73,16 @@ class Agenda:
                 )
             else:
                 insert_run(connection, self._site, self._campaign, "schedule", **skip, skipped=count)
+
+    def has_handled(self, due: float) -> bool:
+        """Whether this scheduled time has a record already, as it can after the clock was set back."""
+        query = sa.select(runs.c.number).filter_by(site=self._site, campaign=self._campaign.name, due=due)
+        with self._database.reading() as connection:
+            return connection.scalar(query) is not None
+
+    def move_to(self, handled_until: float) -> None:
+        with self._database.writing() as connection:
+            self._update(connection, handled_until=handled_until)
 
     def request_run(self) -> None:
         with self._database.writing() as connection:

@@ -25,7 +25,7 @@ CONNECT_TIMEOUT_S = 10
 
 
 class Database:
-    """``state`` is a folder for SQLite, or a ``postgresql://`` URL. Close it, or use it in a ``with`` block."""
+    """``state`` is a folder for SQLite, or a ``postgresql://`` URL. Close it, or use ``with``."""
 
     def __init__(self, state: str | Path, *, create: bool = True) -> None:
         self._folder: Path | None = None

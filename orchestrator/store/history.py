@@ -60,7 +60,7 @@ class History:
         before: int | None = None,
         limit: int = 50,
     ) -> list[RunRecord]:
-        """The newest first. ``before`` is a run's number: pass the last one of a page to get the next page."""
+        """The newest first. ``before`` is a run's number: a page's last one gives the next page."""
         wanted = {"site": site, "campaign": campaign, "state": state}
         query = sa.select(runs).filter_by(
             **{key: value for key, value in wanted.items() if value is not None}
@@ -75,6 +75,10 @@ class History:
     def run(self, run_id: str) -> RunRecord | None:
         row = self._one(sa.select(runs), run_id)
         return None if row is None else _record(row)
+
+    def settings(self, run_id: str) -> Campaign | None:
+        row = self._one(sa.select(runs.c.settings), run_id)
+        return None if row is None else Campaign.model_validate(row.settings)
 
     def report(self, run_id: str) -> dict[str, Any] | None:
         row = self._one(sa.select(maps.c.report).join_from(runs, maps), run_id)
@@ -130,7 +134,8 @@ def _time(seconds: float) -> datetime:
 def _record(row: sa.Row[*tuple[Any, ...]]) -> RunRecord:
     values = row._asdict() | {"unit": row.settings["unit"]}
     times = {key: _time(values[key]) for key in ("due", "started", "finished") if values[key] is not None}
-    return RunRecord(**{key: times.get(key, values[key]) for key in RunRecord.__dataclass_fields__})
+    values.update(times)
+    return RunRecord(**{key: values[key] for key in RunRecord.__dataclass_fields__})
 
 
 def _score(stored: float | None) -> float:

@@ -39,9 +39,11 @@ class StoredRun:
         self.attempts: int = row.attempts
         self.campaign = Campaign.model_validate(row.settings)
 
-    def is_ours(self) -> bool:
+    def is_withdrawn(self) -> bool:
+        """Whether the run was cancelled, or another process has taken it over."""
+        query = sa.select(runs.c.state).where(runs.c.number == self.number, runs.c.owner == self._owner)
         with self._database.reading() as connection:
-            return connection.scalar(sa.select(runs.c.number).where(self._ours())) is not None
+            return connection.scalar(query) in (None, "cancelled")
 
     def progress(self) -> Progress | None:
         return History(self._database).progress(self.run_id)
@@ -111,7 +113,7 @@ class StoredRun:
             )
 
     def _ours(self) -> sa.ColumnElement[bool]:
-        return (runs.c.number == self.number) & (runs.c.owner == self._owner) & (runs.c.state == "running")
+        return sa.and_(runs.c.number == self.number, runs.c.owner == self._owner, runs.c.state == "running")
 
     @contextlib.contextmanager
     def _writing(self, **changes: object) -> Iterator[sa.Connection]:
@@ -157,7 +159,7 @@ def take_over(database: Database, site: str, campaign: str) -> StoredRun | None:
 
 @contextlib.contextmanager
 def resume_or_start(database: Database, site: str, campaign: Campaign) -> Iterator[StoredRun]:
-    """The unfinished run with these very settings, or else a new one. The campaign is locked for the block."""
+    """The unfinished run with these very settings, or a new one. The block holds the campaign's lock."""
     # A holder that was killed a moment ago may not have let go yet.
     lock = database.try_lock("campaign", site, campaign.name, wait_s=1.0)
     if lock is None:

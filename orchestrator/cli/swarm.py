@@ -1,0 +1,54 @@
+"""``radiomap swarm``: simulated sensors on any broker."""
+
+import asyncio
+from typing import Annotated
+
+import typer
+
+from orchestrator.cli import options
+from orchestrator.cli.broker_flags import BrokerFlags
+from orchestrator.cli.broker_options import require_site
+from orchestrator.cli.groups import with_groups
+from orchestrator.cli.process import run_until_signal
+from orchestrator.cli.swarm_flags import SwarmFlags
+from orchestrator.errors import InputError
+
+
+@with_groups
+def swarm(
+    link: BrokerFlags,
+    flags: SwarmFlags,
+    unit: options.UnitLabel = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, max=2**63 - 1, help="Of field and faults.")] = 0,
+    drift: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Move the sources, once round in this time.")
+    ] = None,
+    prefix: Annotated[str, typer.Option(metavar="TEXT", help="Starts each node's name.")] = "sim",
+) -> None:
+    """Serve simulated sensors on a broker until stopped.
+
+    The field is log-distance, in dBm, unless told otherwise.
+    """
+    from sensor_sim import LogDistanceField
+    from sensor_sim.drift import drift as keep_drifting
+
+    broker, site = link.choose(), require_site(link.site)
+    scene = flags.scene(unit=unit, seed=seed, default_field="log-distance")
+    field = scene.field
+    if drift is not None and not (isinstance(field, LogDistanceField) and drift > 0):
+        raise InputError("--drift takes a time above 0, and works on the log-distance field")
+
+    async def serve() -> None:
+        async with flags.swarm(broker, scene, site=site, seed=seed, prefix=prefix) as running:
+            print(
+                f"{len(scene.population):,} sensors on {len(running.nodes):,} nodes are ready at {broker}, "
+                f"site {site}, reporting in {scene.population.unit or scene.unit}. Ctrl-C stops them.",
+                flush=True,
+            )
+            if drift and isinstance(field, LogDistanceField):
+                await keep_drifting(
+                    scene.population, scene.population.positions, field, period_s=drift, seed=seed
+                )
+            await asyncio.Event().wait()
+
+    run_until_signal(serve())

@@ -1,0 +1,1 @@
+"""Schedules, and the long-running process that keeps them."""

@@ -1,0 +1,134 @@
+"""The site file. docs/service.md explains its keys."""
+
+import contextlib
+import re
+from collections import Counter
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from orchestrator.campaign import Campaign
+from orchestrator.service.schedule import Cron, Interval, Schedule
+from protocols.broker import BrokerSettings
+from protocols.topics import check_name
+
+MAX_CAMPAIGNS = 200
+MIN_DURATION_S = 0.1
+MAX_DURATION_S = 100 * 366 * 86_400
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_PART = r"(\d{1,12}(?:\.\d{1,9})?) ?(ms|min|[smhdw]) ?"
+
+
+def _seconds(text: object) -> float:
+    if not (isinstance(text, str) and re.fullmatch(f"(?:{_PART}){{1,6}}", text.strip())):
+        raise ValueError('it takes a time with its unit (s, m, h, d or w), such as "15m" or "1h30m"')
+    seconds = sum(float(number) * _SECONDS[unit] for number, unit in re.findall(_PART, text))
+    if not MIN_DURATION_S <= seconds <= MAX_DURATION_S:
+        raise ValueError(f"it takes {MIN_DURATION_S} s to 100 years")
+    return seconds
+
+
+def _moment(value: object) -> object:
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            value = (date if len(value) <= 10 else datetime).fromisoformat(value)
+    if not (isinstance(value, date) and 1971 <= value.year <= 9000):
+        raise ValueError("it takes a date, or a date and time, such as 2027-03-01T06:00:00")
+    return value
+
+
+Seconds = Annotated[float, BeforeValidator(_seconds)]
+Moment = Annotated[datetime | date, BeforeValidator(_moment)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
+
+
+class ScheduledCampaign(Campaign):
+    every: Seconds | None = None
+    cron: Annotated[str, Field(max_length=1000)] | None = None
+    timezone: str = "UTC"
+    start: Moment | None = None
+    end: Moment | None = None
+
+    memory: bool = False
+    changes: bool = True
+    scale: tuple[float, float] | None = None
+    threshold: float | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f"there is no time zone {name[:40]!r}: give one such as Europe/Helsinki"
+            ) from None
+        return name
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.every is None) == (self.cron is None):
+            raise ValueError('give one of every = "15m" and cron = "0 6 * * *"')
+        if self.scale is not None and not self.scale[0] < self.scale[1]:
+            raise ValueError("scale takes a minimum and then a larger maximum")
+        schedule = self.schedule()
+        if schedule.start is not None and schedule.end is not None and schedule.end < schedule.start:
+            raise ValueError("end is before start")
+        self.chooser()
+        return self
+
+    def schedule(self) -> Schedule:
+        zone = ZoneInfo(self.timezone)
+        start, end = _timestamp(self.start, zone, time.min), _timestamp(self.end, zone, time.max)
+        return Schedule(
+            Interval(self.every, start) if self.every else Cron(self.cron or "", zone), start, end
+        )
+
+
+def _timestamp(moment: datetime | date | None, zone: ZoneInfo, time_of_day: time) -> float | None:
+    if moment is None:
+        return None
+    whole = moment if isinstance(moment, datetime) else datetime.combine(moment, time_of_day)
+    return whole.replace(tzinfo=whole.tzinfo or zone).astimezone(UTC).timestamp()
+
+
+class Batteries(_Table):
+    spread: bool = True
+    reserve: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    duty_limit: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    duty_window: Seconds = 86_400.0
+
+
+class Retention(_Table):
+    keep_runs: Annotated[int, Field(ge=1, le=1_000_000_000)] | None = None
+    keep_for: Seconds | None = None
+
+
+class SiteConfig(BrokerSettings):
+    site: str
+    fleet: Path | None = None
+    tiles: Annotated[str, Field(max_length=2000, pattern=r"^https?://[\w.{}:-]+/\S*$")] | None = None
+    tiles_attribution: Annotated[str, Field(max_length=300)] = ""
+    batteries: Batteries = Batteries()
+    retention: Retention = Retention()
+    campaigns: Annotated[list[ScheduledCampaign], Field(min_length=1, max_length=MAX_CAMPAIGNS)]
+
+    @field_validator("site")
+    @classmethod
+    def _topic_level(cls, site: str) -> str:
+        return check_name(site, "site")
+
+    @field_validator("campaigns")
+    @classmethod
+    def _distinct(cls, campaigns: list[ScheduledCampaign]) -> Any:
+        ((name, count),) = Counter(campaign.name for campaign in campaigns).most_common(1)
+        if count > 1:
+            raise ValueError(f"{count} campaigns are named {name}: give each its own name")
+        return campaigns

@@ -1,0 +1,75 @@
+"""What one process tells Prometheus."""
+
+import time
+from collections.abc import Iterable
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+
+from orchestrator.campaign import RunResult
+from orchestrator.campaign.connection import Connection
+
+OUTCOMES = ("done", "failed", "cancelled", "skipped")
+
+_DURATIONS_S = (1, 3, 10, 30, 100, 300, 1000, 3000)
+
+
+class Metrics:
+    def __init__(self, connection: Connection, campaigns: Iterable[str]) -> None:
+        self._connection = connection
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"radiomap_{name}", text, ("campaign", *labels), registry=registry)
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"radiomap_{name}", text, labels, registry=registry)
+
+        self._runs = counter("runs", "Runs that ended, and scheduled times that got none.", "outcome")
+        self._wakes = counter("wakes", "Sensors woken in finished runs.")
+        self._readings = counter("readings", "Readings accepted in finished runs.")
+        self._rejected = counter("rejected", "Messages and readings ignored in finished runs.", "cause")
+        self._last_map = gauge("last_map_timestamp_seconds", "When the last map was made.", "campaign")
+        self._error = gauge("map_error", "Estimated RMSE of the last map, in its unit.", "campaign")
+        self._connected = gauge("broker_connected", "1 while the broker is connected.")
+        self._sensors = gauge("fleet_sensors", "Sensors announced.")
+        self._nodes = gauge("fleet_nodes", "Nodes announced.", "state")
+        self._duration = Histogram(
+            "radiomap_run_duration_seconds",
+            "From discovery to the map.",
+            ("campaign",),
+            buckets=_DURATIONS_S,
+            registry=registry,
+        )
+        # A series that first appears at 1 would hide the first failure from an alert on its increase.
+        for campaign in campaigns:
+            for outcome in OUTCOMES:
+                self._runs.labels(campaign, outcome)
+
+    def count(self, campaign: str, outcome: str, times: int = 1) -> None:
+        self._runs.labels(campaign, outcome).inc(times)
+
+    def note_map(self, campaign: str, made: float, rmse: float | None) -> None:
+        self._last_map.labels(campaign).set(made)
+        if rmse is not None:
+            self._error.labels(campaign).set(rmse)
+
+    def record(self, campaign: str, result: RunResult) -> None:
+        report = result.report
+        self.count(campaign, "done")
+        self.note_map(campaign, time.time(), result.map.quality.rmse)
+        self._wakes.labels(campaign).inc(report["woken"])
+        self._readings.labels(campaign).inc(report["accepted"])
+        self._duration.labels(campaign).observe(sum(report["timings_s"].values()))
+        for cause, count in report["rejected"].items():
+            self._rejected.labels(campaign, cause).inc(count)
+
+    def render(self) -> bytes:
+        """Prometheus's text format. Call it on the event loop, which owns the fleet."""
+        fleet = self._connection.fleet
+        self._connected.set(self._connection.link.connected)
+        self._sensors.set(fleet.sensor_count)
+        states = [fleet.states.get(node, "online") for node in fleet.members]
+        for state in ("online", "sleeping", "offline"):
+            self._nodes.labels(state).set(states.count(state))
+        return generate_latest(self._registry)

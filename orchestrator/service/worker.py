@@ -1,0 +1,190 @@
+"""Keeps one campaign's schedule, for as long as the process lives."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from dataclasses import dataclass
+
+from structlog.contextvars import bound_contextvars
+
+from orchestrator.campaign import RunResult
+from orchestrator.campaign.connection import Connection
+from orchestrator.campaign.map_messages import encode_map
+from orchestrator.campaign.roster import Placement
+from orchestrator.campaign.runner import PUBLISH_WAIT_S, Runner, RunOptions
+from orchestrator.errors import InputError, NoMapError, StoreError
+from orchestrator.service.changes import announce_changes
+from orchestrator.service.claims import Claims
+from orchestrator.service.config import ScheduledCampaign, SiteConfig
+from orchestrator.service.metrics import Metrics
+from orchestrator.service.steering import ScheduledSteering
+from orchestrator.store import Database, History
+from orchestrator.store.journal import StoredRun
+from orchestrator.store.retention import prune
+from protocols import BrokerError
+from protocols.logs import get_logger
+from protocols.results import Status
+
+POLL_S = 1.0
+MAX_TROUBLE_WAIT_S = 30.0
+# A replica without a broker gives the others this head start.
+DEFER_S = 5.0
+
+log = get_logger(__name__)
+
+
+@dataclass(frozen=True)
+class Site:
+    """What the campaigns of a process share. ``on_news`` is called whenever a run moves on."""
+
+    config: SiteConfig
+    database: Database
+    connection: Connection
+    placements: Sequence[Placement]
+    metrics: Metrics
+    run_slots: asyncio.Semaphore
+    on_news: Callable[[], None]
+
+
+class Worker:
+    """``status`` is that of the run this process is making, and ``trouble`` what keeps it from making any."""
+
+    def __init__(self, site: Site, campaign: ScheduledCampaign) -> None:
+        self.campaign = campaign
+        self.claims = Claims(site.database, site.config.site, campaign, site.metrics)
+        self.status: Status | None = None
+        self.trouble: str | None = None
+        self._site = site
+        self._nudged = asyncio.Event()
+        self._restored_on: float | None = None
+
+    def nudge(self) -> None:
+        """Look at the store now, rather than at the next poll."""
+        self._nudged.set()
+
+    async def work(self) -> None:
+        failures = 0
+        with bound_contextvars(campaign=self.campaign.name):
+            while True:
+                try:
+                    wait_s = await self._step()
+                    self.trouble, failures = None, 0
+                except Exception as error:
+                    expected = isinstance(error, StoreError | BrokerError)
+                    self.trouble = str(error) if expected else f"internal error: {type(error).__name__}"
+                    log.error(f"{self.trouble}; trying again", exc_info=not expected)
+                    failures += 1
+                    wait_s = min(MAX_TROUBLE_WAIT_S, POLL_S * failures)
+                await self._rest(wait_s)
+
+    async def _step(self) -> float:
+        """Do what is due, and give the time until the next look."""
+        site = self._site
+        await self._restore_map()
+        wait_s = await asyncio.to_thread(self.claims.wait_s)
+        if wait_s > 0:
+            return min(wait_s, POLL_S)
+        if not site.connection.link.connected:
+            await asyncio.sleep(DEFER_S)
+        async with site.run_slots, self._locked() as ours:
+            if not ours:
+                return POLL_S
+            if run := await asyncio.to_thread(self.claims.claim, time.time()):
+                try:
+                    with bound_contextvars(run=run.run_id):
+                        await self._make(run)
+                finally:
+                    self.status = None
+                    site.on_news()
+                await asyncio.to_thread(self._prune)
+        return 0.0
+
+    async def _make(self, run: StoredRun) -> None:
+        site, name = self._site, self.campaign.name
+        steering = ScheduledSteering(site.database, site.config, self.campaign, run)
+
+        async def deliver(result: RunResult) -> None:
+            previous = await asyncio.to_thread(steering.previous, result.map)
+            if previous and self.campaign.changes:
+                await announce_changes(site.connection, name, *previous, result)
+
+        options = RunOptions(steering, run, site.placements, on_status=self._note, deliver=deliver)
+        task = asyncio.create_task(Runner(site.connection, run.campaign, options).run())
+        task.add_done_callback(lambda _: self.nudge())
+        try:
+            while not task.done() and not await asyncio.to_thread(run.is_withdrawn):
+                await self._rest(POLL_S)
+        finally:
+            task.cancel()
+            await asyncio.wait([task])
+            error = None if task.cancelled() else task.exception()
+        if task.cancelled() or (error and await asyncio.to_thread(run.is_withdrawn)):
+            log.info("the run was cancelled, or taken over")
+            site.metrics.count(name, "cancelled")
+        elif isinstance(error, StoreError):
+            raise error
+        elif error:
+            expected = isinstance(error, NoMapError | InputError | BrokerError)
+            cause = str(error) if expected else f"internal error: {type(error).__name__}"
+            log.error("the run failed", cause=cause, exc_info=None if expected else error)
+            await asyncio.to_thread(run.fail, cause)
+            site.metrics.count(name, "failed")
+        else:
+            result = task.result()
+            log.info("the map is made", readings=len(result.readings), error=result.map.quality.rmse)
+            site.metrics.record(name, result)
+
+    async def _restore_map(self) -> None:
+        """Publish the last map again if the broker has lost it: the next run may be a day away."""
+        connection, name = self._site.connection, self.campaign.name
+        if not connection.is_settled or self._restored_on == connection.connected_at:
+            return
+        history, connected_at = History(self._site.database), connection.connected_at
+        async with self._locked() as ours:
+            done = await asyncio.to_thread(
+                history.runs, site=self._site.config.site, campaign=name, state="done", limit=1
+            )
+            for last in done:
+                made = last.finished or last.started
+                self._site.metrics.note_map(name, made.timestamp(), last.rmse)
+                lost = ours and not connection.retains_map(name, last.id)
+                if lost and (radio_map := await asyncio.to_thread(history.map, last.id)):
+                    header, chunks = await asyncio.to_thread(encode_map, last.id, radio_map, made)
+                    await connection.publish_map(name, header, chunks, wait_s=PUBLISH_WAIT_S)
+        self._restored_on = connected_at
+
+    @contextlib.asynccontextmanager
+    async def _locked(self) -> AsyncIterator[bool]:
+        site = self._site
+        lock = await asyncio.to_thread(
+            site.database.try_lock, "campaign", site.config.site, self.campaign.name
+        )
+        with contextlib.closing(lock) if lock else contextlib.nullcontext():
+            yield lock is not None
+
+    def _prune(self) -> None:
+        config = self._site.config
+        keep_runs, keep_s = config.retention.keep_runs, config.retention.keep_for
+        if keep_runs or keep_s:
+            # The duty limit is counted from stored wake-ups.
+            spare_s = config.batteries.duty_window if config.batteries.duty_limit else 0.0
+
+            prune(
+                self._site.database,
+                config.site,
+                self.campaign.name,
+                keep_runs=keep_runs,
+                keep_s=keep_s,
+                spare_s=spare_s,
+            )
+
+    def _note(self, status: Status) -> None:
+        self.status = status
+        self._site.on_news()
+
+    async def _rest(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._nudged.wait()
+        self._nudged.clear()
