@@ -5,18 +5,22 @@ import ssl
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from ipaddress import ip_address
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from pydantic import BaseModel, ConfigDict
 
 from protocols.errors import SettingError
+from protocols.logs import get_logger
 
 MAX_ADDRESSES = 32
 MAX_SECRET_BYTES = 4096
 PASSWORD_VARIABLE = "RADIOMAP_PASSWORD"
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+
+log = get_logger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,13 @@ class Address:
     @property
     def websocket(self) -> bool:
         return self.scheme in ("ws", "wss")
+
+    @property
+    def loopback(self) -> bool:
+        try:
+            return ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
 
     def __str__(self) -> str:
         return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
@@ -88,6 +99,12 @@ class Broker:
             raise SettingError("certificates are given, but the address is not mqtts:// or wss://")
         if self.key_file and not self.cert_file:
             raise SettingError("a key file needs its certificate file")
+        for what, text in (("user name", self.username or ""), ("password", self.password or "")):
+            if len(text) > MAX_SECRET_BYTES or text != text.encode(errors="replace").decode():
+                raise SettingError(f"the {what} is not UTF-8 text of up to {MAX_SECRET_BYTES} characters")
+        # A bad file is then a plain error at the start, and not one in a background task.
+        if self.ca_file or self.cert_file:
+            _ = self.tls
 
     @cached_property
     def addresses(self) -> tuple[Address, ...]:
@@ -95,22 +112,34 @@ class Broker:
 
     @cached_property
     def tls(self) -> ssl.SSLContext:
+        for file in filter(None, (self.ca_file, self.cert_file, self.key_file)):
+            try:
+                Path(file).open("rb").close()
+            except OSError as error:
+                raise SettingError(f"cannot read {file}: {error.strerror}") from None
         try:
             context = ssl.create_default_context(cafile=self.ca_file)
-        except OSError as error:
-            raise SettingError(f"cannot load the CA file {self.ca_file}: {error.strerror}") from None
+        except OSError:
+            raise SettingError(f"the CA file {self.ca_file} holds no PEM certificate") from None
         if self.cert_file:
-            try:
-                # An empty passphrase makes an encrypted key fail, where None would prompt a daemon for one.
-                context.load_cert_chain(self.cert_file, self.key_file, password="")
-            except OSError as error:
-                raise SettingError(
-                    f"cannot load the certificate {self.cert_file} and its unencrypted key: {error.strerror}"
-                ) from None
+            _load_certificate(context, self.cert_file, self.key_file or self.cert_file)
         return context
 
     def __str__(self) -> str:
         return ", ".join(map(str, self.addresses))
+
+
+def _load_certificate(context: ssl.SSLContext, certificate: Path | str, key: Path | str) -> None:
+    def refuse_to_prompt() -> str:
+        raise SettingError(f"the key in {key} is encrypted: decrypt it, and let file permissions protect it")
+
+    try:
+        context.load_cert_chain(certificate, key, password=refuse_to_prompt)
+    except ssl.SSLError as error:
+        if error.reason in ("KEY_VALUES_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
+            raise SettingError(f"the key {key} does not belong to the certificate {certificate}") from None
+        files = " and ".join(dict.fromkeys(map(str, (certificate, key))))
+        raise SettingError(f"{files}: not a PEM certificate and key that OpenSSL accepts") from None
 
 
 def as_broker(broker: Broker | str) -> Broker:
@@ -157,11 +186,19 @@ class BrokerSettings(BaseModel):
             path and folder / path.expanduser()
             for path in (self.ca_file, self.cert_file, self.key_file, self.password_file)
         )
-        return Broker(
+        password = read_secret(password_file) if password_file else os.environ.get(self.password_env) or None
+        if password is None and self.password_env != type(self).model_fields["password_env"].default:
+            # The name is not quoted: people put the password itself there.
+            raise SettingError("the environment variable that password_env names is not set")
+        broker = Broker(
             self.broker,
             username=self.username,
-            password=read_secret(password_file) if password_file else os.environ.get(self.password_env),
+            password=password,
             ca_file=ca_file,
             cert_file=cert_file,
             key_file=key_file,
         )
+        for address in broker.addresses:
+            if (address.password or password) and not (address.secure or address.loopback):
+                log.warning("the password crosses the network unencrypted", broker=str(address))
+        return broker

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import aiomqtt
+from paho.mqtt.client import WebsocketConnectionError
 
 from protocols.broker import Address, Broker
 from protocols.errors import BrokerError
@@ -18,6 +19,14 @@ KEEPALIVE_S = 30
 MAX_UNACKNOWLEDGED = 20_000
 
 _BAD_CREDENTIALS = (134, 135)
+_HANG_UPS = (
+    BrokenPipeError,
+    ConnectionResetError,
+    WebsocketConnectionError,
+    ssl.SSLEOFError,
+    ssl.SSLSyscallError,
+    ssl.SSLZeroReturnError,
+)
 _QUIET = logging.getLogger("protocols.mqtt")
 _QUIET.setLevel(logging.CRITICAL)
 
@@ -61,12 +70,11 @@ class Client(aiomqtt.Client):
             tls_context=broker.tls if address.secure else None,
             max_inflight_messages=0,
             max_queued_outgoing_messages=MAX_UNACKNOWLEDGED,
-            # Nagle's algorithm makes a round trip some thirty times slower.
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self._client.disable_logger()
         self._address = address
         self._abandoned = False
+        self._alert: ssl.SSLError | None = None
 
     async def open(self) -> None:
         """Connect, or raise at once with the cause."""
@@ -113,17 +121,66 @@ class Client(aiomqtt.Client):
                     outcome.exception()
 
     def _explain(self, error: Exception) -> BrokerError:
-        cause = error.__context__ if isinstance(error.__context__, OSError) else error
-        where = f"the broker at {self._address}"
+        cause = self._alert or (
+            error.__context__ if isinstance(error.__context__, (OSError, *_HANG_UPS)) else error
+        )
+        where, doubt = f"the broker at {self._address}", f"does that port speak {self._address.scheme}://?"
         if isinstance(error, aiomqtt.MqttCodeError) and getattr(error.rc, "value", None) in _BAD_CREDENTIALS:
-            return RefusedError(
-                f"{where} refused the connection: bad user name or password, or not authorised"
-            )
+            return RefusedError(f"{where} refused the connection: {self._blame_credentials()}")
         if isinstance(cause, ssl.SSLCertVerificationError):
             return RefusedError(f"the TLS certificate of {where} is not trusted: {cause.verify_message}")
-        if isinstance(cause, ssl.SSLError) and not isinstance(cause, ssl.SSLEOFError):
-            return RefusedError(f"TLS with {where} failed: {str(cause.reason).replace('_', ' ').lower()}")
-        return BrokerError(f"cannot reach {where}: {getattr(cause, 'strerror', None) or cause}")
+        if isinstance(cause, _HANG_UPS):
+            return BrokerError(f"cannot reach {where}: it hung up before answering; {doubt}")
+        if not isinstance(cause, ssl.SSLError):
+            return BrokerError(f"cannot reach {where}: {getattr(cause, 'strerror', None) or cause}")
+        reason = str(cause.reason).replace("_", " ").lower()
+        alert = reason.partition("alert ")[2]
+        if alert == "certificate required":
+            return RefusedError(f"{where} needs a client certificate")
+        if "certificate" in alert or alert in ("unknown ca", "decrypt error"):
+            return RefusedError(f"{where} refused our certificate: {alert}")
+        if alert == "handshake failure":
+            return RefusedError(f"TLS with {where} failed: {alert}; does it need a client certificate?")
+        return RefusedError(f"TLS with {where} failed: {reason}" + ("" if alert else f"; {doubt}"))
+
+    def _blame_credentials(self) -> str:
+        if self._client.username is None:
+            return "no user name was given"
+        if self._client.password is None:
+            return "no password was given"
+        return "bad user name or password, or not authorised"
+
+    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
+        tcp = sock._socket if self._address.websocket else sock
+        # Nagle's algorithm makes a round trip some thirty times slower.
+        tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self._address.websocket:
+            _mend_websocket(sock)
+        elif self._address.secure:
+            self._catch_alert(sock)
+        super()._on_socket_open(client, userdata, sock)
+
+    def _catch_alert(self, sock: Any) -> None:
+        """TLS 1.3 refuses a client certificate after the handshake, where paho discards the reason."""
+        receive, send = sock.recv, sock.send
+
+        def noting_receive(size: int) -> Any:
+            try:
+                return receive(size)
+            except ssl.SSLError as error:
+                if "ALERT" in str(error.reason):
+                    self._alert = error
+                raise
+
+        def noting_send(data: bytes) -> Any:
+            try:
+                return send(data)
+            except _HANG_UPS:
+                with contextlib.suppress(OSError):
+                    noting_receive(1)
+                raise
+
+        sock.recv, sock.send = noting_receive, noting_send
 
     def _client_connect(self) -> None:
         super()._client_connect()
@@ -138,8 +195,7 @@ class Client(aiomqtt.Client):
     def _on_disconnect(self, *arguments: Any) -> None:
         # aiomqtt ignores a hang-up before the CONNACK, and would wait out its timeout.
         if not self._connected.done() and not self._disconnected.done():
-            hint = "is a client certificate needed?" if self._address.secure else "does that port need TLS?"
-            self._disconnected.set_exception(ConnectionResetError(f"it hung up before answering; {hint}"))
+            self._disconnected.set_exception(ConnectionResetError())
         elif not self._connected.cancelled():
             super()._on_disconnect(*arguments)
 
@@ -157,3 +213,17 @@ class Client(aiomqtt.Client):
         except Exception as error:
             if not self._disconnected.done():
                 self._disconnected.set_exception(error)
+
+
+def _mend_websocket(websocket: Any) -> None:
+    send, frame = websocket.send, websocket._create_frame
+
+    def send_or_block(data: bytes) -> Any:
+        # paho's wrapper says 0 for a frame that is partly written, and paho then forgets the packet.
+        if sent := send(data):
+            return sent
+        raise BlockingIOError
+
+    websocket.send = send_or_block
+    # paho answers a ping with an unmasked frame, for which a server must close the connection.
+    websocket._create_frame = lambda opcode, data, _masked=True: frame(opcode, data, True)
