@@ -1,0 +1,139 @@
+"""``radiomap compare``: how many sensors must be woken, and how."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator import formats
+from orchestrator.cli import file_options, options, study_options, summary
+from orchestrator.cli.groups import with_groups
+from orchestrator.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.mapping import Survey
+    from orchestrator.studies import Simulated
+
+
+@dataclass(frozen=True)
+class SourceFlags:
+    field: Annotated[
+        str | None, typer.Option(metavar="NAME", help="paper (the default), gaussians or log-distance.")
+    ] = None
+    sensors: Annotated[int | None, typer.Option(metavar="N", help="Sensors in the field (10,000).")] = None
+    layout: Annotated[
+        str | None, typer.Option(metavar="NAME", help="grid (the default), scattered or clustered.")
+    ] = None
+    replay: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A survey: each row becomes a sensor with that value.")
+    ] = None
+    unit: options.UnitLabel = None
+    columns: file_options.Columns = None
+    where: file_options.Where = None
+    crs: file_options.Crs = None
+    decimal: file_options.Decimal = None
+    encoding: file_options.Encoding = None
+    sheet: file_options.Sheet = None
+
+    def load(self) -> "Simulated | Survey":
+        from orchestrator.studies import Simulated
+
+        reading = file_options.read_options(
+            unit=self.unit,
+            columns=self.columns,
+            where=self.where,
+            crs=self.crs,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            sheet=self.sheet,
+        )
+        if self.replay is None:
+            if reading != formats.ReadOptions():
+                raise InputError("--unit and the other options for reading a file need --replay FILE")
+            sensors = Simulated.sensors if self.sensors is None else self.sensors
+            return Simulated(self.field or "paper", sensors, self.layout or Simulated.layout)
+        if self.field or self.layout or self.sensors is not None:
+            raise InputError(
+                "--replay takes its sensors from the file: leave out --field, --sensors and --layout"
+            )
+        source = formats.read_survey(self.replay, reading)
+        summary.print_warnings(source.warnings, self.replay)
+        return source.survey
+
+
+@with_groups
+def compare(
+    source: SourceFlags,
+    strategy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME,...",
+            help="Such as uniform,adaptive:objective=peaks,mine.py:Mine. The first is the baseline.",
+        ),
+    ] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="kriging (the default), auto, nuclear, svt, assisted or knn."),
+    ] = None,
+    budget: Annotated[
+        list[str] | None,
+        typer.Option(metavar="M,...", help="Such as 100,200,500. By default four, up to half of the fleet."),
+    ] = None,
+    target_error: Annotated[
+        float | None, typer.Option(metavar="RMSE", help="Say how many readings reach this error.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Campaigns for each strategy and budget.")] = 10,
+    seed: study_options.FirstSeed = 0,
+    grid: options.GridText = None,
+    area: options.AreaText = None,
+    out: options.Out = Path("out"),
+    jobs: study_options.Jobs = None,
+) -> None:
+    """Compare strategies and methods by their error against the number of readings."""
+    from orchestrator.mapping.grid import DEFAULT_CELLS
+    from orchestrator.studies import comparing
+    from orchestrator.studies.comparison import FILES
+    from orchestrator.studies.parallel import default_jobs
+
+    if target_error is not None and not 0 < target_error < math.inf:
+        raise InputError(f"--target-error is finite and above 0, not {target_error}")
+    if source.replay and source.replay.resolve() in [(out / name).resolve() for name in FILES]:
+        raise InputError(f"{source.replay} is an input and would be overwritten: choose another --out")
+    ground = source.load()
+    study_options.check_folder(out)
+    with study_options.study_progress("campaigns") as progress:
+        result = comparing.compare(
+            ground,
+            strategies=_entries(strategy) if strategy else comparing.STRATEGIES,
+            methods=_entries(method) if method else comparing.METHODS,
+            budgets=_budgets(_entries(budget)) if budget else None,
+            seeds=seeds,
+            first_seed=seed,
+            grid=options.parse_grid(grid) if grid else DEFAULT_CELLS,
+            area=options.parse_area(area) if area else None,
+            jobs=default_jobs() if jobs is None else jobs,
+            progress=progress,
+        )
+    summary.print_warnings(result.warnings)
+    print(result.table())
+    spread = (
+        f"± is the 95 % interval from {seeds} paired seeds" if seeds > 1 else "one seed gives no interval"
+    )
+    print(f"A gain is how far the error is below the baseline's; {spread}.\n")
+    print(result.answer(target_error))
+    summary.print_written(result.write(out), out)
+
+
+def _entries(texts: Sequence[str]) -> list[str]:
+    """``a,b`` means the same as the option given twice."""
+    return [entry.strip() for text in texts for entry in text.split(",") if entry.strip()]
+
+
+def _budgets(entries: Sequence[str]) -> list[int]:
+    for entry in entries:
+        if not (entry.isdecimal() and len(entry) < 10):
+            raise InputError(f"--budget takes whole numbers, such as 100,200,500, not {entry[:40]!r}")
+    return [int(entry) for entry in entries]

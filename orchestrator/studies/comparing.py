@@ -1,0 +1,143 @@
+"""Runs every strategy and method over budgets and seeds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.mapping import Model, Plan, Reconstructor, Samples, Strategy, Survey, rehearse
+from orchestrator.mapping.frame import Frame
+from orchestrator.mapping.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
+from orchestrator.mapping.reconstruction import map_survey
+from orchestrator.studies.comparison import Comparison, Outcome
+from orchestrator.studies.contestants import labelled, method_from, strategy_from
+from orchestrator.studies.parallel import Progress, run_tasks, seed_range
+from orchestrator.studies.worlds import World, field_world, survey_world
+from sensor_sim.fields import Field, field_named
+
+STRATEGIES = ("uniform", "energy-leverage", "adaptive", "adaptive:objective=peaks")
+METHODS = ("kriging",)
+MAX_MAPS = 100_000
+
+_BUDGETS = (5, 10, 20, 50, 100, 200, 500, 1000)
+_CROWDED = 3
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """Sensors in a simulated field. ``field`` is a name, or a function from a seed to a field."""
+
+    field: str | Callable[[int], Field] = "paper"
+    sensors: int = 10_000
+    layout: str = "grid"
+
+
+def compare(
+    source: str | Simulated | Survey,
+    *,
+    strategies: Sequence[str | Strategy] | Mapping[str, str | Strategy] = STRATEGIES,
+    methods: Sequence[str | Reconstructor] | Mapping[str, str | Reconstructor] = METHODS,
+    budgets: Sequence[int] | None = None,
+    seeds: int = 10,
+    first_seed: int = 0,
+    grid: GridSize = DEFAULT_CELLS,
+    area: Bounds | None = None,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Rehearse campaigns on a field's name, a ``Simulated`` fleet, or a survey whose rows are the sensors.
+
+    The first strategy with the first method is the baseline. Each seed is the same for all of them.
+    Several ``jobs`` are processes, so a script must start them under ``if __name__ == "__main__"``.
+    """
+    seed_list = seed_range(first_seed, seeds)
+    source = Simulated(source) if isinstance(source, str) else source
+    ground = survey_world(source, size=grid, area=area) if isinstance(source, Survey) else source
+    world_of = partial(_world, ground, grid, area)
+    contest = _Contest(world_of, labelled(strategies, "strategy"), labelled(methods, "method"))
+    for strategy in contest.strategies.values():
+        strategy_from(strategy)
+    for method in contest.methods.values():
+        method_from(method)
+    world = world_of(first_seed)
+    budget_list = _budgets(budgets, len(world.fleet))
+    maps = seeds * len(budget_list) * len(contest.strategies) * len(contest.methods)
+    if maps > MAX_MAPS:
+        raise InputError(f"this comparison would make {maps:,} maps, past the limit of {MAX_MAPS:,}")
+
+    tasks = list(product(seed_list, contest.strategies, budget_list))
+    done = run_tasks(contest.play, tasks, jobs=jobs, progress=progress)
+    outcomes = [outcome for batch, _ in done for outcome in batch]
+    warnings = _crowding(world) + sorted({warning for _, batch in done for warning in batch})
+    return Comparison(outcomes, world.fleet.unit.label, len(world.fleet), warnings)
+
+
+@dataclass(frozen=True)
+class _Contest:
+    """Names are looked up for each task, since a class from a user's file cannot be sent to a worker."""
+
+    world_of: Callable[[int], World]
+    strategies: dict[str, str | Strategy]
+    methods: dict[str, str | Reconstructor]
+
+    def play(self, task: tuple[int, str, int]) -> tuple[list[Outcome], list[str]]:
+        seed, name, budget = task
+        world, strategy = self.world_of(seed), strategy_from(self.strategies[name])
+        fleet, grid = world.fleet, world.grid
+        _, plans = rehearse(strategy, fleet.xy_m, fleet.values, fleet.unit, grid, budget=budget, seed=seed)
+        if not plans:
+            raise InputError(f"the strategy {name} chose no sensor with a budget of {budget}")
+        read = np.concatenate([plan.sensors for plan in plans])
+        outcomes, warnings = [], []
+        for label, method in self.methods.items():
+            model = _fit(method_from(method), fleet.take(read), grid, plans)
+            rmse, nmse = world.score(model, read)
+            if not np.isfinite([rmse, nmse]).all():
+                raise InputError(f"the method {label} gave estimates that are not finite")
+            outcomes.append(Outcome(name, label, budget, seed, len(read), rmse, nmse))
+            if not getattr(model, "converged", True):
+                warnings.append(f"{label} did not always converge on the {budget:,} readings of {name}")
+        return outcomes, warnings
+
+
+def _world(ground: World | Simulated, size: GridSize, area: Bounds | None, seed: int) -> World:
+    if isinstance(ground, World):
+        return ground
+    field = field_named(ground.field, seed) if isinstance(ground.field, str) else ground.field(seed)
+    return field_world(field, seed, sensors=ground.sensors, layout=ground.layout, size=size, area=area)
+
+
+def _fit(method: Reconstructor | None, samples: Samples, grid: Grid, plans: list[Plan]) -> Model:
+    if method is not None:
+        return method.fit(samples, grid)
+    rounds = np.repeat(np.arange(len(plans)) + 1, [len(plan.sensors) for plan in plans])
+    survey = Survey(
+        samples.xy_m, samples.values, samples.unit.label, below_floor=samples.below_floor, rounds=rounds
+    )
+    model = map_survey(survey, Frame(), grid, "auto").model
+    assert model is not None
+    return model
+
+
+def _budgets(given: Sequence[int] | None, sensors: int) -> list[int]:
+    if given is None:
+        return [budget for budget in _BUDGETS if 2 * budget <= sensors][-4:] or [sensors // 2]
+    if not len(given):
+        raise InputError("give at least one budget")
+    for budget in given:
+        if not 1 <= budget <= sensors or budget != int(budget):
+            raise InputError(f"a budget is a whole number from 1 to the {sensors:,} sensors, not {budget}")
+    return sorted({int(budget) for budget in given})
+
+
+def _crowding(world: World) -> list[str]:
+    cells = len(np.unique(world.grid.cell_of(world.fleet.xy_m)))
+    if world.truth is not None or len(world.fleet) < _CROWDED * cells:
+        return []
+    return [
+        f"the {len(world.fleet):,} rows lie in only {cells:,} cells: close neighbours on a track make "
+        "every error look smaller than it would be away from the track"
+    ]
