@@ -76,20 +76,19 @@ class Comparison:
     def readings_needed(
         self, strategy: str, method: str, target: float, metric: Metric = "rmse"
     ) -> int | None:
-        """Where the mean error first falls to ``target``, between the budgets tried, or None."""
+        """From where on the mean error stays at or below ``target``, between the budgets tried, or None."""
         if (strategy, method) not in self.curves:
             raise InputError(f"{strategy} with {method} was not compared")
-        before = None
-        for row in self.curves[strategy, method]:
-            error = row.error(metric).value
-            if error <= target:
-                if before is None:
-                    return round(row.readings)
-                above = before.error(metric).value
-                share = (above - target) / (above - error)
-                return round(before.readings * math.pow(row.readings / before.readings, share))
-            before = row
-        return None
+        curve = self.curves[strategy, method]
+        errors = [row.error(metric).value for row in curve]
+        missed = [index for index, error in enumerate(errors) if error > target]
+        if not missed:
+            return round(curve[0].readings)
+        last = missed[-1]
+        if last == len(curve) - 1:
+            return None
+        share = (errors[last] - target) / (errors[last] - errors[last + 1])
+        return round(curve[last].readings * math.pow(curve[last + 1].readings / curve[last].readings, share))
 
     def table(self) -> str:
         rows = []
@@ -138,7 +137,8 @@ class Comparison:
         needed, curve = self.readings_needed(*key, target, metric), self.curves[key]
         if needed is None:
             return f"over {curve[-1].readings:,.0f}"
-        return f"{needed:,} or fewer" if curve[0].error(metric).value < target else f"{needed:,}"
+        always = all(row.error(metric).value < target for row in curve)
+        return f"{needed:,} or fewer" if always else f"{needed:,}"
 
     def _advice(self, metric: Metric, target: float) -> str:
         def rank(key: tuple[str, str]) -> tuple[float, float]:

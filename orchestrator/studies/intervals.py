@@ -24,7 +24,10 @@ class Interval:
         return self.value + self.margin
 
     def as_number(self) -> str:
-        return f"{self.value:#.3g}".rstrip(".") + (f" ± {self.margin:.2g}" if self.margin >= 0 else "")
+        """Three digits of the value, and the margin to the same place."""
+        place = math.floor(math.log10(self.value)) if self.value > 0 else 0
+        form = f".{max(0, 2 - place)}f" if -4 <= place < 7 else ".2e"
+        return f"{self.value:{form}}" + (f" ± {self.margin:{form}}" if self.margin >= 0 else "")
 
     def as_percentage(self) -> str:
         if math.isnan(self.value):

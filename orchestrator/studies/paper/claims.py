@@ -69,7 +69,7 @@ def exact_claims() -> list[Claim]:
     settles = limit > 0 and math.isclose(before, limit, rel_tol=0.01)
     return [
         _exact("Pseudo images of two sources", "2", images, images == 2),
-        _exact("Share of leverage's draws where the signal vanishes", "up to 0.5", wasted, wasted >= 0.5),
+        _exact("Share of leverage's draws where the signal vanishes", "reaches 0.5", wasted, wasted >= 0.5),
         _exact("Theorem 1: power / probability at a pseudo image", "tends to 0", at_image[-1], falls),
         _exact("Theorem 2: power / probability at a source", "a constant", limit, settles),
         _exact("Theorem 2: that constant", "0.25", limit, math.isclose(limit, 0.25, rel_tol=0.01)),
