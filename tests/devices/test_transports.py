@@ -5,7 +5,7 @@ import json
 import os
 import socket
 import subprocess
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -73,37 +73,49 @@ def socket_of(link):
     return socket.socket(fileno=os.dup(link._client._client.socket().fileno()))
 
 
-@pytest.mark.parametrize("listener", LISTENERS)
-async def test_the_largest_messages_arrive_whole_through_a_full_socket(site, listener):
-    payloads = [os.urandom(size) for size in (128_000, 1, 70_000, 125, 126, 128_000, 5)]
+async def echo_through_a_full_socket(broker, longest):
+    payloads = [os.urandom(size) for size in (longest, 1, 125, 126, longest, longest, 5)]
     arrived = asyncio.Queue()
-    link = Link(broker_at(site, listener), {"echo": 1}, lambda _, payload, __: arrived.put_nowait(payload))
+    link = Link(broker, {"echo": 1}, lambda _, payload, __: arrived.put_nowait(payload))
     async with asyncio.timeout(20), link:
         with socket_of(link) as raw:
             assert raw.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
-            raw.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32_768)
+            raw.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
         for payload in payloads:
             assert link.send("echo", payload)
         assert [await arrived.get() for _ in payloads] == payloads
 
 
-async def test_a_websocket_proxy_that_pings_keeps_the_connection(site):
-    port, pongs = int(site.urls["mqtt"].rpartition(":")[2]), asyncio.Queue()
+@pytest.mark.parametrize("listener", LISTENERS)
+async def test_messages_arrive_whole(site, listener):
+    # Mosquitto 2.0.11 takes seconds over a long WebSocket message, from any client.
+    await echo_through_a_full_socket(
+        broker_at(site, listener), 5000 if listener.startswith("ws") else 128_000
+    )
+
+
+async def test_the_largest_messages_cross_a_websocket_proxy_that_pings(site):
+    port, paths = int(site.urls["mqtt"].rpartition(":")[2]), []
 
     async def relay(websocket):
+        paths.append(websocket.request.path)
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
-        writer.write(await websocket.recv())
-        await websocket.send(await reader.readexactly(4))
-        with suppress(ConnectionClosed):
-            await (await websocket.ping())
-            pongs.put_nowait(websocket.request.path)
-            await websocket.recv()
-        writer.close()
 
-    async with asyncio.timeout(20), serve(relay, "127.0.0.1", 0, subprotocols=["mqtt"]) as proxy:
+        async def downstream():
+            await (await websocket.ping())
+            while data := await reader.read(100_000):
+                await websocket.send(data)
+
+        task = asyncio.create_task(downstream())
+        with closing(writer), suppress(ConnectionClosed):
+            async for data in websocket:
+                writer.write(data)
+        task.cancel()
+
+    async with serve(relay, "127.0.0.1", 0, subprotocols=["mqtt"]) as proxy:
         url = f"ws://127.0.0.1:{proxy.sockets[0].getsockname()[1]}/broker?key=1"
-        async with Link(broker_at(site, "ws", url=url), {}, lambda *_: None):
-            assert await pongs.get() == "/broker?key=1"
+        await echo_through_a_full_socket(broker_at(site, "ws", url=url), 128_000)
+    assert paths == ["/broker?key=1"]
 
 
 @pytest.mark.parametrize("listener", WITH_PASSWORD)

@@ -1,0 +1,1 @@
+"""What ``radiomap sensor`` measures with, and where it learns its position."""

@@ -1,0 +1,97 @@
+"""Runs a measuring program, within limits of time and output."""
+
+import asyncio
+import contextlib
+import os
+import shutil
+import signal
+import tempfile
+from collections.abc import Mapping, Sequence
+
+from protocols.errors import SettingError
+
+MAX_OUTPUT_BYTES = 4_000_000
+# A program that is stopped should get the time to release its radio.
+GRACE_S = 1.0
+
+
+class MeasurementError(RuntimeError):
+    """There is no reading this time. The message names the cause."""
+
+
+def find_program(name: str, package: str) -> str:
+    # iw lives in sbin, which is not on an ordinary user's path.
+    found = shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
+    if found is None:
+        raise SettingError(f"{name} is not installed: it comes with the package {package}")
+    return found
+
+
+class _Output(asyncio.SubprocessProtocol):
+    """asyncio's own ``communicate`` would hoard without limit."""
+
+    def __init__(self) -> None:
+        self.printed, self.complaints = bytearray(), b""
+        self.closed, self.over = asyncio.Event(), asyncio.Event()
+
+    def pipe_data_received(self, fd: int, data: bytes) -> None:
+        if fd != 1:
+            self.complaints = (self.complaints + data)[-1000:]
+        elif len(self.printed) <= MAX_OUTPUT_BYTES:
+            self.printed += data
+        else:
+            self.over.set()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.closed.set()
+        self.over.set()
+
+
+async def run_program(
+    arguments: Sequence[str],
+    *,
+    name: str,
+    timeout_s: float,
+    variables: Mapping[str, str] | None = None,
+    stdin: bytes = b"",
+) -> str:
+    """What the program printed. It never sees our own variables, one of which is the broker's password."""
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("RADIOMAP_")}
+    with tempfile.TemporaryFile() if stdin else contextlib.nullcontext() as given:
+        if given:
+            given.write(stdin)
+            given.seek(0)
+        process, output = await asyncio.get_running_loop().subprocess_exec(
+            _Output,
+            *arguments,
+            stdin=given or asyncio.subprocess.DEVNULL,
+            env=inherited | {"LC_ALL": "C.UTF-8"} | dict(variables or {}),
+            start_new_session=True,
+        )
+    try:
+        async with asyncio.timeout(timeout_s):
+            await output.over.wait()
+    except TimeoutError:
+        raise MeasurementError(f"{name} did not finish within {timeout_s:g} s") from None
+    finally:
+        await _stop(process, output)
+    if len(output.printed) > MAX_OUTPUT_BYTES:
+        raise MeasurementError(f"{name} printed more than {MAX_OUTPUT_BYTES:,} bytes")
+    if status := process.get_returncode():
+        complaint = output.complaints.decode(errors="replace").strip().rpartition("\n")[2][:200]
+        raise MeasurementError(
+            f"{name} ended with status {status}" + (f": {complaint!r}" if complaint else "")
+        )
+    return output.printed.decode(errors="replace")
+
+
+async def _stop(process: asyncio.SubprocessTransport, output: _Output) -> None:
+    """End the whole process group, so that no part of a pipeline is left holding the device."""
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.get_pid(), number)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(GRACE_S):
+                await output.closed.wait()
+    with contextlib.suppress(PermissionError):
+        process.close()
