@@ -8,7 +8,10 @@ from orchestrator.mapping.interfaces import Reconstructor, Strategy
 from orchestrator.mapping.knn import NearestNeighbours
 from orchestrator.mapping.kriging import Kriging
 from orchestrator.mapping.polynomial import LocalPolynomial
+from orchestrator.mapping.sampling.adaptive import AdaptiveSampling
+from orchestrator.mapping.sampling.guarded import Guarded
 from orchestrator.mapping.sampling.leverage import LeverageSampling
+from orchestrator.mapping.sampling.target import UntilError
 from orchestrator.mapping.sampling.uniform import UniformSampling
 
 STRATEGIES = ("energy-leverage", "leverage", "uniform", "adaptive")
@@ -20,7 +23,6 @@ _RECONSTRUCTORS: dict[str, Callable[[], Reconstructor]] = {
     "kriging": Kriging,
     "nuclear": NuclearNorm,
     "svt": SingularValueThresholding,
-    "assisted": AssistedCompletion,
     "knn": NearestNeighbours,
     "polynomial": LocalPolynomial,
 }
@@ -35,24 +37,35 @@ def strategy_named(
     interpolator: str = "knn",
     target_error: float | None = None,
 ) -> Strategy:
-    """``iota`` is the first round's share of the budget; None takes the strategy's own."""
+    """``iota`` is the first round's share of the budget; None takes the strategy's own.
+
+    With a ``target_error``, in the readings' unit, the budget is only a ceiling.
+    """
     _check("strategy", name, STRATEGIES)
     _check("objective", objective, OBJECTIVES)
-    _check("interpolator", interpolator, INTERPOLATORS)
+    rough = _interpolator_named(interpolator)
+    strategy: Strategy
     if name == "uniform":
-        return UniformSampling()
-    return LeverageSampling(
-        energy=name != "leverage",
-        iota=LeverageSampling.iota if iota is None else iota,
-        rank=rank,
-        interpolator=method_named(interpolator),
-    )
+        strategy = UniformSampling()
+    elif name == "adaptive":
+        strategy = Guarded(AdaptiveSampling(objective, AdaptiveSampling.iota if iota is None else iota))
+    else:
+        share = LeverageSampling.iota if iota is None else iota
+        strategy = Guarded(LeverageSampling(name != "leverage", share, rank, rough))
+    return strategy if target_error is None else UntilError(strategy, target_error)
 
 
 def method_named(name: str) -> Reconstructor:
     """Any method but ``auto``, which is a choice among these, or any interpolator."""
+    if name.partition(":")[0] == "assisted":
+        return AssistedCompletion.from_name(name, _interpolator_named)
     if name not in _RECONSTRUCTORS:
         raise InputError(f"there is no method {name!r}: choose from {', '.join(METHODS)}")
+    return _RECONSTRUCTORS[name]()
+
+
+def _interpolator_named(name: str) -> Reconstructor:
+    _check("interpolator", name, INTERPOLATORS)
     return _RECONSTRUCTORS[name]()
 
 

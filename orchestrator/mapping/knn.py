@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from orchestrator.mapping.arrays import Floats
 from orchestrator.mapping.grid import Grid
 from orchestrator.mapping.interfaces import Estimate, Model
+from orchestrator.mapping.places import Places, nearest
 from orchestrator.mapping.samples import Samples
 
 
@@ -15,7 +16,9 @@ class NearestNeighbours:
     neighbours: int = 3
 
     def fit(self, samples: Samples, grid: Grid) -> Model:
-        return _Fitted(KDTree(samples.xy_m), samples.values, min(self.neighbours, len(samples)))
+        # Repeats at one place count as one neighbour, or they would crowd out the others.
+        places = Places.of(samples.xy_m)
+        return _Fitted(KDTree(places.xy_m), places.mean(samples.values), self.neighbours)
 
 
 @dataclass(frozen=True)
@@ -25,5 +28,4 @@ class _Fitted:
     neighbours: int
 
     def predict(self, xy_m: Floats) -> Estimate:
-        _, nearest = self.tree.query(xy_m, k=list(range(1, self.neighbours + 1)))
-        return Estimate(self.values[nearest].mean(axis=1))
+        return Estimate(self.values[nearest(self.tree, xy_m, self.neighbours)[1]].mean(axis=1))

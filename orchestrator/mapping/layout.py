@@ -9,11 +9,34 @@ from orchestrator.mapping.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
 
 NO_FIX_DEGREES = 0.01
 MAX_METRES = 1e9
+MAX_STRAY_SHARE = 0.02
+STRAY_RATIO = 3.0
 
 
 def without_fix(lon_lat: Floats) -> Mask:
     """Positions at about (0, 0), which is what a GPS receiver reports before it has a fix."""
     return np.asarray((np.abs(lon_lat) < NO_FIX_DEGREES).all(axis=1))
+
+
+def strays(positions: Floats, geographic: bool) -> Mask:
+    """The few positions so far from all the rest that a map covering them would have no detail left.
+
+    >>> street = np.column_stack([np.arange(20.0), np.zeros(20)])
+    >>> np.flatnonzero(strays(np.vstack([street, [[900.0, 0.0]]]), False)).tolist()
+    [20]
+    """
+    points = positions
+    if geographic:
+        lon, lat = np.radians(positions).T
+        points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    distance = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    ranked = np.sort(distance)
+    # A logger left running at one spot must not make strays of the whole route, so repeats count once.
+    ranked = ranked[np.append(True, np.diff(ranked) > 0)]
+    most = max(int(MAX_STRAY_SHARE * len(ranked)), min(3, len(ranked) // 10))
+    inner, outer = ranked[len(ranked) - most - 1 : -1], ranked[len(ranked) - most :]
+    gaps = np.flatnonzero(outer > STRAY_RATIO * inner)
+    return np.asarray(distance > (inner[gaps[0]] if len(gaps) else np.inf))
 
 
 def lay_out(
@@ -24,8 +47,8 @@ def lay_out(
     area: Bounds | None = None,
     crs: str | None = None,
 ) -> tuple[Frame, Grid]:
-    """Cover ``area``, or else the bounding box of the positions."""
-    outline = positions if area is None else _outline(area, geographic)
+    """Cover ``area``, or else the bounding box of the positions without any strays."""
+    outline = positions[~strays(positions, geographic)] if area is None else _outline(area, geographic)
     frame = Frame.around(outline) if geographic else Frame(crs=crs)
     xy_m = frame.to_metres(outline)
     (x_min, y_min), (x_max, y_max) = xy_m.min(axis=0), xy_m.max(axis=0)

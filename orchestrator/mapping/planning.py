@@ -3,10 +3,11 @@
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.arrays import Floats, Indices
+from orchestrator.mapping.arrays import Floats, Indices, Mask
 from orchestrator.mapping.grid import Grid
 from orchestrator.mapping.interfaces import Plan, Situation, Strategy
 from orchestrator.mapping.samples import Samples
+from orchestrator.mapping.threads import one_thread
 from orchestrator.mapping.units import Unit
 
 MAX_ROUNDS = 100
@@ -19,7 +20,8 @@ def plan_round(strategy: Strategy, situation: Situation, seed: int) -> Plan:
     """
     if situation.remaining <= 0 or situation.round >= MAX_ROUNDS or not situation.eligible.any():
         return Plan(np.empty(0, np.intp), np.empty(0))
-    plan = strategy.plan(situation, np.random.default_rng([seed, situation.round]))
+    with one_thread():
+        plan = strategy.plan(situation, np.random.default_rng([seed, situation.round]))
     sensors, scores = np.asarray(plan.sensors, dtype=np.intp), np.asarray(plan.scores, dtype=float)
     name = type(strategy).__name__
     if sensors.ndim != 1 or sensors.shape != scores.shape:
@@ -36,10 +38,20 @@ def plan_round(strategy: Strategy, situation: Situation, seed: int) -> Plan:
 
 
 def rehearse(
-    strategy: Strategy, sensors_m: Floats, values: Floats, unit: Unit, grid: Grid, *, budget: int, seed: int
+    strategy: Strategy,
+    sensors_m: Floats,
+    values: Floats,
+    unit: Unit,
+    grid: Grid,
+    *,
+    budget: int,
+    seed: int,
+    below_floor: Mask | None = None,
 ) -> tuple[Samples, list[Plan]]:
     """Play a whole campaign on known values, with no broker. It chooses as a faultless live one does."""
-    fleet = Samples(sensors_m, values, unit, np.zeros(len(values), bool))
+    fleet = Samples(
+        sensors_m, values, unit, np.zeros(len(values), bool) if below_floor is None else below_floor
+    )
     budget = min(budget, len(fleet))
     read: Indices = np.empty(0, np.intp)
     plans: list[Plan] = []

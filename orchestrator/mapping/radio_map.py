@@ -9,6 +9,7 @@ from orchestrator.mapping.arrays import Floats, Mask
 from orchestrator.mapping.frame import Frame
 from orchestrator.mapping.grid import Grid
 from orchestrator.mapping.interfaces import Estimate, Model
+from orchestrator.mapping.layout import MAX_METRES
 from orchestrator.mapping.units import Unit
 
 
@@ -63,7 +64,10 @@ class RadioMap:
         """
         xy_m = self.frame.to_metres(np.asarray(positions, dtype=float).reshape(-1, 2))
         if self.model is not None:
-            return self.model.predict(xy_m)
+            known = np.asarray((np.abs(xy_m) <= MAX_METRES).all(axis=1))
+            found = self.model.predict(np.where(known[:, None], xy_m, self.grid.origin_m))
+            spread = None if found.std is None else np.where(known, found.std, np.nan)
+            return Estimate(np.where(known, found.values, np.nan), spread)
         cells, inside = self.grid.cell_of(np.nan_to_num(xy_m)), self.grid.contains(xy_m)
         std = None if self.std is None else np.where(inside, self.std.ravel()[cells], np.nan)
         return Estimate(np.where(inside, self.values.ravel()[cells], np.nan), std)

@@ -1,18 +1,35 @@
 """From a survey to a map."""
 
-import numpy as np
+from dataclasses import dataclass, replace
 
-from orchestrator.errors import NoMapError
-from orchestrator.mapping.arrays import Indices
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.errors import InputError, NoMapError
+from orchestrator.mapping.arrays import Floats, Indices, Mask
 from orchestrator.mapping.catalogue import method_named
+from orchestrator.mapping.choice import Choice, choose_method
 from orchestrator.mapping.frame import Frame
 from orchestrator.mapping.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
-from orchestrator.mapping.interfaces import Reconstructor
+from orchestrator.mapping.interfaces import Estimate, Model, Reconstructor
+from orchestrator.mapping.knn import NearestNeighbours
+from orchestrator.mapping.kriging import Kriging
 from orchestrator.mapping.layout import lay_out
-from orchestrator.mapping.radio_map import Quality, RadioMap
+from orchestrator.mapping.memory import KrigingWithMemory
+from orchestrator.mapping.places import Places
+from orchestrator.mapping.radio_map import Quality, RadioMap, Source
 from orchestrator.mapping.samples import Samples
+from orchestrator.mapping.screening import Screening, screen
+from orchestrator.mapping.sources import find_peaks
 from orchestrator.mapping.survey import Survey
+from orchestrator.mapping.threads import one_thread
+from orchestrator.mapping.trust import Checked, error_at, far_cells, unread
 from orchestrator.mapping.units import Unit
+from orchestrator.mapping.usable import usable_rows
+
+MIN_PLACES = 3
+FEW_PLACES = 10
+MAX_TRUE_SCALE_M = 2_000_000
 
 
 def reconstruct(
@@ -22,36 +39,176 @@ def reconstruct(
     grid: GridSize = DEFAULT_CELLS,
     area: Bounds | None = None,
 ) -> RadioMap:
-    """Make a map from readings."""
-    positions = np.asarray(survey.positions, float)
+    """Make a map from readings.
+
+    >>> positions = [(x, y) for x in range(0, 101, 20) for y in range(0, 51, 10)]
+    >>> radio_map = reconstruct(Survey(positions, [-50 - x / 5 for x, _ in positions]), grid=10)
+    >>> radio_map.values.shape, round(float(radio_map.at([(50, 25)]).values[0]))
+    ((5, 10), -60)
+    """
+    positions, *_, left_out = usable_rows(survey)
     if not len(positions):
-        raise NoMapError("there are no readings")
+        raise _nothing_usable(left_out)
     frame, cells = lay_out(positions, geographic=survey.geographic, size=grid, area=area, crs=survey.crs)
     return map_survey(survey, frame, cells, method)
 
 
 def usable_samples(survey: Survey, frame: Frame) -> tuple[Samples, Indices, dict[str, int]]:
     """The readings that can be used, their rows in the survey, and a count of the others by cause."""
-    positions, values = np.asarray(survey.positions, float).reshape(-1, 2), np.asarray(survey.values, float)
-    below = (
-        np.zeros(len(values), bool) if survey.below_floor is None else np.asarray(survey.below_floor, bool)
+    positions, values, below_floor, rows, left_out = usable_rows(survey)
+    return Samples(frame.to_metres(positions), values, Unit(survey.unit), below_floor), rows, left_out
+
+
+def map_survey(
+    survey: Survey,
+    frame: Frame,
+    grid: Grid,
+    method: str | Reconstructor = "auto",
+    sensors_m: Floats | None = None,
+) -> RadioMap:
+    """Make a map on a grid that is already laid out.
+
+    The error is estimated at the unread among ``sensors_m``, or else over the cells near readings.
+    """
+    usable, rows, left_out = usable_samples(survey, frame)
+    if not len(usable):
+        raise _nothing_usable(left_out)
+    screening = screen(usable)
+    samples = usable.take(~screening.wild)
+    places = Places.of(samples.xy_m)
+    with one_thread():
+        choice = _fit(method, samples, places, grid)
+        model, estimate = choice.model, _on_grid(choice, grid)
+        if estimate.std is None and len(places) >= MIN_PLACES:
+            model = Checked(model, Kriging().fit(samples, grid))
+            estimate = _on_grid(replace(choice, model=model), grid)
+        far = far_cells(places, grid)
+        if estimate.std is None:
+            rmse = None
+        elif sensors_m is not None:
+            rmse = error_at(model, unread(sensors_m, samples.xy_m))
+        else:
+            rmse = float(np.sqrt(np.mean(estimate.std[~far | far.all()] ** 2)))
+
+    peaks = [] if rmse is None else find_peaks(estimate.values, far, _typical(estimate.std, far))
+    positions = frame.to_positions(grid.centres()[peaks]).tolist()
+    quality = Quality(
+        choice.method,
+        choice.reason,
+        len(usable),
+        rmse,
+        choice.candidates,
+        [
+            Source((x, y), float(estimate.values.flat[cell]))
+            for (x, y), cell in zip(positions, peaks, strict=True)
+        ],
+        rows[screening.suspect].tolist(),
+        left_out,
+        [
+            *_about_readings(usable, len(places), screening, left_out),
+            *_about_area(usable, sensors_m, frame, grid),
+            *choice.warnings,
+        ],
     )
-    rows = np.flatnonzero(np.isfinite(values))
-    left_out = {"no finite value": len(values) - len(rows)} if len(rows) < len(values) else {}
-    samples = Samples(frame.to_metres(positions[rows]), values[rows], Unit(survey.unit), below[rows])
-    return samples, rows, left_out
+    if choice.method.startswith("kriging"):
+        model = _Anchored.of(model, samples, places)
+    return RadioMap(grid, frame, samples.unit, estimate.values, estimate.std, far, quality, model)
 
 
-def map_survey(survey: Survey, frame: Frame, grid: Grid, method: str | Reconstructor = "auto") -> RadioMap:
-    """Make a map on a grid that is already laid out."""
-    samples, _, left_out = usable_samples(survey, frame)
-    if not len(samples):
-        raise NoMapError("there are no usable readings")
-    name = "kriging" if method == "auto" else method
-    model = (method_named(name) if isinstance(name, str) else name).fit(samples, grid)
-    estimate = model.predict(grid.centres())
-    std = None if estimate.std is None else estimate.std.reshape(grid.shape)
-    label = name if isinstance(name, str) else type(name).__name__
-    quality = Quality(label, readings=len(samples), left_out=left_out)
-    far = np.zeros(grid.shape, bool)
-    return RadioMap(grid, frame, samples.unit, estimate.values.reshape(grid.shape), std, far, quality, model)
+@dataclass(frozen=True)
+class _Anchored:
+    """At the very place of a reading the estimate is that reading: the fading there is known.
+
+    Cells do not use this, since a cell stands for more ground than its centre.
+    """
+
+    model: Model
+    tree: KDTree
+    values: Floats
+    within_m: float
+
+    @classmethod
+    def of(cls, model: Model, samples: Samples, places: Places) -> "_Anchored":
+        heard = places.mean(np.where(samples.below_floor, np.nan, samples.values))
+        return cls(model, KDTree(places.xy_m), np.append(heard, np.nan), min(0.02, 1e-4 * places.reach_m()))
+
+    def predict(self, xy_m: Floats) -> Estimate:
+        estimate = self.model.predict(xy_m)
+        read = self.values[self.tree.query(xy_m, distance_upper_bound=self.within_m)[1]]
+        return Estimate(np.where(np.isnan(read), estimate.values, read), estimate.std)
+
+
+def _fit(method: str | Reconstructor, samples: Samples, places: Places, grid: Grid) -> Choice:
+    if isinstance(method, str):
+        name, reconstructor = method, Kriging() if method == "auto" else method_named(method)
+    else:
+        own = {Kriging: "kriging", KrigingWithMemory: "kriging with memory"}
+        name, reconstructor = own.get(type(method), type(method).__name__), method
+    if len(places) < MIN_PLACES and (isinstance(method, str) or name.startswith("kriging")):
+        return Choice(
+            "knn", NearestNeighbours(1).fit(samples, grid), "there are too few places to fit a model"
+        )
+    if method == "auto":
+        return choose_method(samples, grid)
+    model = reconstructor.fit(samples, grid)
+    return Choice(name, model, warnings=tuple(getattr(model, "warnings", ())))
+
+
+def _on_grid(choice: Choice, grid: Grid) -> Estimate:
+    estimate = choice.model.predict(grid.centres())
+    layers = [np.asarray(layer, float) for layer in (estimate.values, estimate.std) if layer is not None]
+    if any(layer.shape != (grid.size,) or not np.isfinite(layer).all() for layer in layers):
+        raise InputError(f"method {choice.method} must give one finite number for each point")
+    return Estimate(*(layer.reshape(grid.shape) for layer in layers))
+
+
+def _typical(std: Floats | None, far: Mask) -> float:
+    return 0.0 if std is None or far.all() else float(np.median(std[~far]))
+
+
+def _nothing_usable(left_out: dict[str, int]) -> NoMapError:
+    causes = ", ".join(f"{cause} ({count:,})" for cause, count in left_out.items())
+    return NoMapError(f"no reading can be used: {causes}" if causes else "there are no readings")
+
+
+def _about_readings(
+    samples: Samples, places: int, screening: Screening, left_out: dict[str, int]
+) -> list[str]:
+    warnings = [f"{_count(count, 'reading')} left out: {cause}" for cause, count in left_out.items()]
+    if places < MIN_PLACES:
+        where = "one place" if places == 1 else "two places"
+        warnings.append(f"all readings are from {where}: the map only repeats them, and its error is unknown")
+    elif places < FEW_PLACES:
+        warnings.append(f"the readings are from only {places} places: the map and its error are rough")
+    if samples.below_floor.all():
+        warnings.append("nothing was heard anywhere: the map shows the floor, and the truth lies below it")
+    if wild := int(screening.wild.sum()):
+        warnings.append(
+            f"{_count(wild, 'reading')} kept off the map as wild or stuck: see the report's suspects"
+        )
+    if odd := int((screening.suspect & ~screening.wild).sum()):
+        warnings.append(
+            f"{_count(odd, 'reading')} used though at odds with those nearby: see the report's suspects"
+        )
+    return warnings
+
+
+def _about_area(samples: Samples, sensors_m: Floats | None, frame: Frame, grid: Grid) -> list[str]:
+    warnings = []
+    noun, xy_m = ("reading", samples.xy_m) if sensors_m is None else ("sensor", sensors_m)
+    x_min, y_min, x_max, y_max = grid.bounds
+    if (outside := ~grid.contains(xy_m)).any():
+        beyond = np.linalg.norm(xy_m - np.clip(xy_m, (x_min, y_min), (x_max, y_max)), axis=1).max()
+        warnings.append(
+            f"{_count(int(outside.sum()), noun)} outside the map, by up to {beyond:,.0f} m: "
+            "--area sets what it covers"
+        )
+    if frame.geographic and max(x_max - x_min, y_max - y_min) > MAX_TRUE_SCALE_M:
+        warnings.append(
+            f"the map is over {MAX_TRUE_SCALE_M // 1000:,} km across: distances near its edges are distorted"
+        )
+    return warnings
+
+
+def _count(count: int, noun: str) -> str:
+    return f"1 {noun} is" if count == 1 else f"{count:,} {noun}s are"

@@ -66,7 +66,7 @@ class Unit:
         if source.is_decibel:
             return value + shift if self.is_decibel else math.pow(10.0, (value + shift) / 10.0)
         if not self.is_decibel:
-            return value * 10.0 ** (shift / 10.0)
+            return value * math.pow(10.0, shift / 10.0)
         return 10.0 * math.log10(value) + shift if value > 0 else None
 
     @property

@@ -1,0 +1,111 @@
+"""Kriging on one scale: trend, covariance, readings below the floor, and a calibrated variance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.mapping.arrays import Floats, Mask
+from orchestrator.mapping.kriging.covariance import Readings, Sites
+from orchestrator.mapping.kriging.likelihood import blocks_of, fit_covariance
+from orchestrator.mapping.kriging.process import Process
+from orchestrator.mapping.kriging.tiles import tile
+from orchestrator.mapping.kriging.trend import PathLoss, fit_path_loss
+from orchestrator.mapping.places import Places, local_mean
+from orchestrator.mapping.warp import DB_PER_NEPER
+
+MAX_TREND_READINGS = 1000
+CALIBRATION_NEIGHBOURS = 24
+CALIBRATION_PRIOR = 4.0
+
+_CHUNK = 50_000
+_MAX_SURPRISE = 10.0
+
+
+@dataclass(frozen=True)
+class Scales:
+    """From metres and readings to numbers of order 1."""
+
+    centre_m: Floats
+    reach_m: float
+    mean: float
+    std: float
+    trend: PathLoss | None = None
+
+    def sites(self, xy_m: Floats) -> Sites:
+        xy = (xy_m - self.centre_m) / self.reach_m
+        if self.trend is None:
+            return Sites(xy, np.zeros(len(xy)), np.empty((len(xy), 0)))
+        parts = [self.trend.describe(part) for part in np.array_split(xy, len(xy) // _CHUNK + 1)]
+        level, view = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return Sites(xy, level * DB_PER_NEPER / self.std, view)
+
+
+@dataclass(frozen=True)
+class KrigedField:
+    """``held_out`` and ``held_out_variance`` predict each place from all the others.
+
+    ``surprise`` is the squared error of that prediction over its variance, and ``log_calibration`` the
+    logarithm of its local mean: the factor by which the model's variance has proved wrong around there.
+    """
+
+    scales: Scales
+    process: Process
+    held_out: Floats
+    held_out_variance: Floats
+    surprise: Floats
+    log_calibration: Floats
+
+    def predict(self, xy_m: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance."""
+        sites, logs = self.scales.sites(xy_m), self.log_calibration
+        mean, variance, departure = self.process.predict(sites, logs - logs.mean())
+        variance *= np.exp(np.clip(departure + logs.mean(), logs.min(), logs.max())) * self.scales.std**2
+        return (mean + sites.level) * self.scales.std + self.scales.mean, variance
+
+    def calibrated(self) -> Floats:
+        """The variance of each held-out prediction, with the local factor applied."""
+        return np.asarray(self.held_out_variance * np.exp(self.log_calibration))
+
+    def relative_variance(self, xy_m: Floats) -> Floats:
+        """How much the field varies at each point by the trend alone, wherever the readings are."""
+        return self.process.covariance.amplitude(self.scales.sites(xy_m)) ** 2
+
+
+def fit_field(places: Places, values: Floats, below_floor: Mask, *, path_loss: bool) -> KrigedField:
+    """``values`` has one entry per place, and they are not all equal. ``path_loss`` needs them in dB."""
+    scales = Scales(
+        np.median(places.xy_m, axis=0), places.reach_m(), float(values.mean()), float(values.std())
+    )
+    # Rounding removes the last bits, in which readings that differ by a gain or an offset would disagree.
+    standard = np.round((values - scales.mean) / scales.std, 9)
+    if path_loss:
+        some = places.thinned(MAX_TREND_READINGS)
+        levels = standard[some] * round(scales.std / DB_PER_NEPER, 9)
+        scales = replace(scales, trend=fit_path_loss(scales.sites(places.xy_m[some]).xy, levels))
+    sites = scales.sites(places.xy_m)
+    # Repeats average out the receiver's noise, but not the fading at that very spot. Each is given half.
+    readings = Readings(sites, standard - sites.level, 0.5 + 0.5 / places.counts, np.zeros(len(places)))
+    blocks = blocks_of(places)
+    process = Process(fit_covariance(readings, blocks), readings, tile(sites.xy, places.spacing_m))
+    if below_floor.any():
+        rows = np.flatnonzero(below_floor)
+        process = process.below(rows, readings.values[rows])
+        process = replace(process, covariance=fit_covariance(process.readings, blocks))
+        process = process.below(rows, readings.values[rows])
+
+    mean, variance = process.leave_one_out()
+    surprise = (readings.values - mean) ** 2 / variance
+    surprise[below_floor & (mean < readings.values)] = 1.0
+    held_out = (mean + sites.level) * scales.std + scales.mean
+    return KrigedField(
+        scales, process, held_out, variance * scales.std**2, surprise, _calibrate(sites.xy, surprise)
+    )
+
+
+def _calibrate(xy: Floats, surprise: Floats) -> Floats:
+    # One hot spot can make up most of the mean, which would widen the intervals of all the quiet ground.
+    capped = np.minimum(surprise, _MAX_SURPRISE * np.quantile(surprise, 0.75))
+    usual = (capped.sum() + CALIBRATION_PRIOR) / (len(surprise) + CALIBRATION_PRIOR)
+    local = local_mean(KDTree(xy), surprise / usual, xy, CALIBRATION_NEIGHBOURS, CALIBRATION_PRIOR)
+    return np.asarray(np.log(usual * local))

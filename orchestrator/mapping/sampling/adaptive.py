@@ -1,0 +1,84 @@
+"""Adaptive sampling: fill the space, then steer small rounds by what has been read."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.errors import InputError
+from orchestrator.mapping.arrays import Floats, Indices
+from orchestrator.mapping.interfaces import Plan, Situation
+from orchestrator.mapping.kriging.method import Kriged, Kriging
+from orchestrator.mapping.places import local_mean
+from orchestrator.mapping.sampling.spreading import fill_gaps, fill_space
+
+OBJECTIVES = ("coverage", "peaks")
+STEERED_ROUNDS = 8
+SPARE_ROUNDS = 2
+MIN_READINGS = 8
+PEAK_SHARE = 0.5
+OPTIMISM = 2.0
+ROUGHNESS_NEIGHBOURS = 10
+ROUGHNESS_PRIOR = 1.0
+
+
+@dataclass(frozen=True)
+class AdaptiveSampling:
+    """``iota`` of the budget is spread evenly. The rest goes, in small rounds, to where the map errs most.
+
+    For ``peaks``, half of each later round goes instead to the sensors that may be the strongest.
+    """
+
+    objective: str = "coverage"
+    iota: float = 0.3
+
+    def __post_init__(self) -> None:
+        if self.objective not in OBJECTIVES:
+            raise InputError(f"there is no objective {self.objective!r}: choose from {', '.join(OBJECTIVES)}")
+        if not 0 < self.iota <= 1:
+            raise InputError(f"iota, the first round's share, is above 0 and at most 1, not {self.iota}")
+
+    def plan(self, situation: Situation, rng: np.random.Generator) -> Plan:
+        eligible, samples = np.flatnonzero(situation.eligible), situation.samples
+        first = max(MIN_READINGS, round(self.iota * situation.budget))
+        later = math.ceil((situation.budget - first) / STEERED_ROUNDS)
+        if not len(samples):
+            count = first
+        else:
+            count = later if later > 0 and situation.round < STEERED_ROUNDS else situation.remaining
+        count = min(count, situation.remaining, len(eligible))
+        if count <= 0 or situation.round > STEERED_ROUNDS + SPARE_ROUNDS:
+            return Plan(np.empty(0, np.intp), np.empty(0))
+        xy_m = situation.sensors_m[eligible]
+        if len(samples):
+            chosen, scores = self._steer(situation, xy_m, count, rng)
+        else:
+            chosen, scores = fill_space(xy_m, count, rng), np.full(count, count / len(eligible))
+        return Plan(eligible[chosen], scores)
+
+    def _steer(
+        self, situation: Situation, xy_m: Floats, count: int, rng: np.random.Generator
+    ) -> tuple[Indices, Floats]:
+        read_m = situation.samples.xy_m
+        model = Kriging().fit(situation.samples, situation.grid)
+        if not isinstance(model, Kriged):
+            return fill_gaps(xy_m, np.ones(len(xy_m)), read_m, count, rng)
+        weights = _roughness(model, xy_m)
+        if self.objective == "coverage":
+            return fill_gaps(xy_m, weights, read_m, count, rng)
+        mean, variance = model.field.predict(xy_m)
+        hope = model.warp.inverse(mean + OPTIMISM * np.sqrt(variance))
+        strong, rest = np.split(np.argsort(-hope, kind="stable"), [math.ceil(PEAK_SHARE * count)])
+        if len(strong) == count:
+            return strong, hope[strong]
+        read_m = np.vstack([read_m, xy_m[strong]])
+        chosen, scores = fill_gaps(xy_m[rest], weights[rest], read_m, count - len(strong), rng)
+        return np.append(strong, rest[chosen]), np.append(hope[strong], scores)
+
+
+def _roughness(model: Kriged, xy_m: Floats) -> Floats:
+    """How large the errors of the map have been near each point, as a variance relative to the usual."""
+    surprise = model.field.surprise / max(model.field.surprise.mean(), 1e-12)
+    nearby = local_mean(KDTree(model.places.xy_m), surprise, xy_m, ROUGHNESS_NEIGHBOURS, ROUGHNESS_PRIOR)
+    return nearby * model.field.relative_variance(xy_m)

@@ -1,0 +1,50 @@
+"""Stop waking sensors once the map is good enough."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.mapping.interfaces import Plan, Reconstructor, Situation, Strategy
+from orchestrator.mapping.kriging import Kriging
+from orchestrator.mapping.screening import screen
+from orchestrator.mapping.trust import error_at, unread
+
+FIRST_ROUND = 50
+MIN_READINGS = 30
+GROWTH = 0.25
+SPARE_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class UntilError:
+    """Runs any strategy in small rounds, until the estimated RMSE at unread sensors is at most ``target``.
+
+    The strategy is asked by turns for a first round and for a second, since it may know only those two.
+    """
+
+    strategy: Strategy
+    target: float
+    reconstructor: Reconstructor = field(default_factory=Kriging)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.target < math.inf:
+            raise InputError(f"the target error is finite and above 0, not {self.target}")
+
+    def plan(self, situation: Situation, rng: np.random.Generator) -> Plan:
+        needed = math.log(max(1.0, situation.budget / FIRST_ROUND), 1 + GROWTH)
+        if situation.round > needed + SPARE_ROUNDS or self._reached(situation):
+            return Plan(np.empty(0, np.intp), np.empty(0))
+        read = len(situation.samples)
+        step = min(situation.remaining, max(FIRST_ROUND - read, math.ceil(GROWTH * read)))
+        return self.strategy.plan(replace(situation, remaining=step, round=situation.round % 2), rng)
+
+    def _reached(self, situation: Situation) -> bool:
+        samples = situation.samples.take(~screen(situation.samples).wild)
+        if len(samples) < MIN_READINGS:
+            return False
+        model = self.reconstructor.fit(samples, situation.grid)
+        error = error_at(model, unread(situation.sensors_m, samples.xy_m))
+        # The estimate is itself uncertain, and stopping at its first lucky dip would miss the target.
+        return error is not None and error * (1 + 1 / math.sqrt(len(samples))) <= self.target

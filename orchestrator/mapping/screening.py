@@ -1,0 +1,80 @@
+"""Find wild and stuck readings, and tell them from true hot spots.
+
+Everything is judged in decibels, against the median of the nearest other places.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.mapping.arrays import Floats, Indices, Mask
+from orchestrator.mapping.places import Places, nearest
+from orchestrator.mapping.samples import Samples
+from orchestrator.mapping.warp import Warp
+
+MIN_PLACES = 12
+ODD_SPREADS = 6.0
+ODD_DB, ODD_LINEAR_DB = 12.0, 3.0
+WILD_DB = 20.0
+NEEDS_TWO_WITNESSES_DB = 35.0
+ABSURD_DB = 60.0
+RISE_DB = 6.0
+
+_NEAR, _RING = 8, 24
+_STD_PER_MAD = 1.4826
+_MIN_SPREAD_DB = 0.3
+
+
+@dataclass(frozen=True)
+class Screening:
+    """``suspect`` readings are at odds with their neighbours; the ``wild`` among them are kept off the map.
+
+    ``excess_db`` is by how much each reading lies above its neighbours.
+    """
+
+    suspect: Mask
+    wild: Mask
+    excess_db: Floats
+
+
+def screen(samples: Samples) -> Screening:
+    nothing = Screening(np.zeros(len(samples), bool), np.zeros(len(samples), bool), np.zeros(len(samples)))
+    if len(samples) < MIN_PLACES or len(places := Places.of(samples.xy_m)) < MIN_PLACES:
+        return nothing
+    decibel = samples.unit.is_decibel
+    levels = (Warp() if decibel else Warp.logarithmic(samples.values)).forward(samples.values)
+    typical, place = places.median(levels), places.of_reading
+    distance, others = nearest(KDTree(places.xy_m), places.xy_m, _RING + 1)
+    distance, others = distance[:, 1:], others[:, 1:]
+    expected = np.median(typical[others[:, :_NEAR]], axis=1)
+    misses, excess = np.abs(typical - expected), levels - expected[place]
+    local = np.maximum(np.median(misses[others[:, : 2 * _NEAR]], axis=1), np.median(np.abs(excess)))
+    size = np.abs(excess)
+    spreads = size / np.maximum(_STD_PER_MAD * local, _MIN_SPREAD_DB)[place]
+    # A floor is only an upper bound, so it cannot be too high.
+    spreads[samples.below_floor & (excess > 0)] = 0.0
+
+    rows = np.flatnonzero((spreads > ODD_SPREADS) & (size > (ODD_DB if decibel else ODD_LINEAR_DB)))
+    at, around = place[rows], typical[others[place[rows]]]
+    echo = (around[:, :5] - expected[at, None]) / excess[rows, None]
+    witnesses = ((echo > 0.4) & (echo < 2.0)).sum(axis=1)
+    confirmed = witnesses >= np.digitize(size[rows], [0.0, NEEDS_TWO_WITNESSES_DB, ABSURD_DB])
+    # A transmitter lifts the readings around it, and a faulty sensor does not.
+    rise = np.median(around[:, :3], axis=1) - np.median(around[:, _NEAR:], axis=1)
+    beside_source = (excess[rows] > 0) & (rise > RISE_DB)
+    remote = distance[at, 0] > 3.0 * np.median(distance[others[at, :_NEAR], _NEAR - 1], axis=1)
+    suspect = np.zeros(len(samples), bool)
+    suspect[rows] = ~confirmed & ~((beside_source | remote) & (size[rows] < ABSURD_DB))
+
+    stuck = _stuck(samples.values, spreads, place) & ~samples.below_floor
+    return Screening(suspect | stuck, (suspect & (size > WILD_DB)) | stuck, excess)
+
+
+def _stuck(values: Floats, spreads: Floats, place: Indices) -> Mask:
+    """One exact value, met at several places, and at odds with the neighbours at many of them."""
+    _, value, counts = np.unique(values, return_inverse=True, return_counts=True)
+    odd = spreads > 3.5
+    places_at_odds = np.unique(np.column_stack([value[odd], place[odd]]), axis=0)[:, 0]
+    repeated = np.bincount(places_at_odds, minlength=len(counts)) >= 3
+    return np.asarray((repeated & (np.bincount(value, odd) >= 0.4 * counts))[value] & (spreads > 2.0))

@@ -1,0 +1,60 @@
+"""How far to trust a map: its expected error, and the cells that are far from any reading."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.mapping.arrays import Floats, Mask
+from orchestrator.mapping.grid import Grid
+from orchestrator.mapping.interfaces import Estimate, Model
+from orchestrator.mapping.places import Places, evenly, nearest
+
+MAX_PROBES = 2000
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Gives a standard deviation to a model that has none.
+
+    Its expected squared error is the reference's variance plus the square of their difference.
+    With ``ratio``, cross-validation has shown it to be the better of the two, by that ratio of errors.
+    """
+
+    model: Model
+    reference: Model
+    ratio: float | None = None
+
+    def predict(self, xy_m: Floats) -> Estimate:
+        values, reference = self.model.predict(xy_m).values, self.reference.predict(xy_m)
+        if reference.std is None:
+            return Estimate(values)
+        if self.ratio is not None:
+            return Estimate(values, self.ratio * reference.std)
+        return Estimate(values, np.hypot(reference.std, values - reference.values))
+
+
+def error_at(model: Model, xy_m: Floats) -> float | None:
+    """The expected RMSE over these points.
+
+    The plain mean of held-out errors would mislead: adaptive sampling crowds its readings where errors are
+    large, and a track has a reading beside every reading. The model's variance allows for both.
+    """
+    std = model.predict(xy_m[evenly(len(xy_m), MAX_PROBES)]).std
+    return None if std is None else float(np.sqrt(np.mean(std**2)))
+
+
+def unread(sensors_m: Floats, read_m: Floats) -> Floats:
+    """The sensors with no reading at their place, or all of them if each has one."""
+    others = sensors_m[KDTree(read_m).query(sensors_m)[0] > 0]
+    return others if len(others) else sensors_m
+
+
+def far_cells(places: Places, grid: Grid) -> Mask:
+    """Cells farther from a reading than the sparser readings are from their fourth neighbour."""
+    tree = KDTree(places.xy_m)
+    gaps = nearest(tree, places.xy_m[evenly(len(places), MAX_PROBES)], 5)[0][:, -1]
+    x_min, y_min, x_max, y_max = grid.bounds
+    limit = max(float(np.quantile(gaps, 0.9)), 0.05 * places.reach_m())
+    limit = max(min(limit, 0.25 * max(x_max - x_min, y_max - y_min)), float(np.hypot(*grid.step_m)))
+    return np.asarray(np.isinf(tree.query(grid.centres(), distance_upper_bound=limit)[0]).reshape(grid.shape))
