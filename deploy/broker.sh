@@ -12,7 +12,7 @@ Usage: broker.sh init SITE HOST...   a new broker, which nodes reach under these
        broker.sh renew HOST...       a new certificate for the broker
 
 BROKER_DIR    where everything is kept (/etc/mosquitto/radiomap)
-BROKER_OWNER  the user that Mosquitto runs as (mosquitto); used only when root runs this
+BROKER_OWNER  the user that Mosquitto runs as (mosquitto); used when root runs init
 END
     exit 2
 }
@@ -171,7 +171,8 @@ add | certify | remove | renew) [ -w "$dir/authority" ] || fail "$dir is not set
 esac
 "$@"
 if [ "$(id -u)" -eq 0 ]; then
-    chown -R "${BROKER_OWNER:-mosquitto}" "$dir/broker"
+    [ "$1" != init ] || chown "${BROKER_OWNER:-mosquitto}" "$dir/broker"
+    chown -R "$(stat -c %u "$dir/broker")" "$dir/broker"
 fi
 case $1 in
 add) echo "Reload Mosquitto to apply this." >&2 ;;

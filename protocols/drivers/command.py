@@ -32,7 +32,7 @@ class Command:
             name="the command",
             timeout_s=self.timeout_s,
             variables=as_variables(params),
-            stdin=json.dumps(params).encode() + b"\n" if params else b"",
+            stdin=json.dumps(params).encode() + b"\n",
         )
         return parse_reading(printed)
 

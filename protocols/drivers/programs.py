@@ -3,16 +3,20 @@
 import asyncio
 import contextlib
 import os
+import re
 import shutil
 import signal
-import tempfile
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 from protocols.errors import SettingError
 
 MAX_OUTPUT_BYTES = 4_000_000
 # A program that is stopped should get the time to release its radio.
 GRACE_S = 1.0
+
+# rtl_power goes on to print its settings after it has found no dongle.
+_TROUBLE = re.compile(r"error|fail|^no ", re.IGNORECASE)
 
 
 class MeasurementError(RuntimeError):
@@ -36,7 +40,7 @@ class _Output(asyncio.SubprocessProtocol):
 
     def pipe_data_received(self, fd: int, data: bytes) -> None:
         if fd != 1:
-            self.complaints = (self.complaints + data)[-1000:]
+            self.complaints = (self.complaints + data)[-4000:]
         elif len(self.printed) <= MAX_OUTPUT_BYTES:
             self.printed += data
         else:
@@ -57,17 +61,16 @@ async def run_program(
 ) -> str:
     """What the program printed. It never sees our own variables, one of which is the broker's password."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("RADIOMAP_")}
-    with tempfile.TemporaryFile() if stdin else contextlib.nullcontext() as given:
-        if given:
-            given.write(stdin)
-            given.seek(0)
-        process, output = await asyncio.get_running_loop().subprocess_exec(
-            _Output,
-            *arguments,
-            stdin=given or asyncio.subprocess.DEVNULL,
-            env=inherited | {"LC_ALL": "C.UTF-8"} | dict(variables or {}),
-            start_new_session=True,
-        )
+    process, output = await asyncio.get_running_loop().subprocess_exec(
+        _Output,
+        *arguments,
+        env=inherited | {"LC_ALL": "C.UTF-8"} | dict(variables or {}),
+        start_new_session=True,
+    )
+    feed = cast(asyncio.WriteTransport, process.get_pipe_transport(0))
+    if not feed.is_closing():
+        feed.write(stdin)
+        feed.close()
     try:
         async with asyncio.timeout(timeout_s):
             await output.over.wait()
@@ -78,7 +81,8 @@ async def run_program(
     if len(output.printed) > MAX_OUTPUT_BYTES:
         raise MeasurementError(f"{name} printed more than {MAX_OUTPUT_BYTES:,} bytes")
     if status := process.get_returncode():
-        complaint = output.complaints.decode(errors="replace").strip().rpartition("\n")[2][:200]
+        lines = output.complaints.decode(errors="replace").strip().split("\n")
+        complaint = (list(filter(_TROUBLE.search, lines)) or lines)[-1][:200]
         raise MeasurementError(
             f"{name} ended with status {status}" + (f": {complaint!r}" if complaint else "")
         )

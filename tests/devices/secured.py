@@ -51,7 +51,7 @@ class Site:
         return Broker(url, username=name, password=self.password(name), ca_file=self.ca_file)
 
     @contextmanager
-    def serving(self):
+    def serving(self, main=""):
         """The installed configuration, moved to free loopback ports and included as Debian includes it."""
         installed = (self.folder / "mosquitto.conf").read_text()
         moved = re.sub(
@@ -60,7 +60,7 @@ class Site:
         included = self.folder / "conf.d"
         included.mkdir(exist_ok=True)
         (included / "radiomap.conf").write_text(moved)
-        with self.mosquitto(f"include_dir {included}\n", self.ports.values()) as server:
+        with self.mosquitto(f"{main}include_dir {included}\n", self.ports.values()) as server:
             yield server
 
     @contextmanager
