@@ -1,5 +1,6 @@
 """Memory between runs: the previous map as the prior of the next."""
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,11 +17,11 @@ from orchestrator.mapping.sampling.draws import draw_fixed, hilbert_order, inclu
 from orchestrator.mapping.sampling.target import UntilError
 from orchestrator.mapping.threads import one_thread
 
-MAX_WEIGHT = 0.9
+METHOD_NAME = "kriging with memory"
+MAX_WEIGHT = 0.95
 EXPLORATION = 0.3
 MIN_PLACES = 10
-DRIFT_SHARE = 0.5
-POWER = 2
+DRIFT_SHARE = 0.2
 
 
 def with_prior(previous: RadioMap, strategy: Strategy) -> tuple[Strategy, Reconstructor]:
@@ -44,12 +45,14 @@ class Revisiting:
     strategy: Strategy
 
     def plan(self, situation: Situation, rng: np.random.Generator) -> Plan:
+        # With a fixed seed, every run would otherwise draw much the same sensors and learn nothing new.
+        rng = np.random.default_rng([int(rng.integers(2**32)), zlib.crc32(self.previous.values.tobytes())])
         plan = self.strategy.plan(situation, rng)
         if len(situation.samples) or not len(plan.sensors) or self.previous.std is None:
             return plan
         eligible = np.flatnonzero(situation.eligible)
         xy_m = situation.sensors_m[eligible]
-        doubt = _doubt(self.previous, xy_m) ** POWER
+        doubt = _doubt(self.previous, xy_m) ** 4
         weights = EXPLORATION + (1 - EXPLORATION) * doubt / (doubt.mean() or 1.0)
         probability = np.zeros(len(situation.sensors_m))
         probability[eligible] = inclusion_probabilities(weights, len(plan.sensors))
@@ -81,7 +84,8 @@ class KrigingWithMemory:
         if not heard.any() or np.ptp(moved) <= 1e-9 * np.ptp(values):
             return fresh
         with one_thread():
-            change = fit_field(fresh.places, moved, fresh.below_floor, path_loss=False)
+            # What a new source adds has the shape of path loss over a floor.
+            change = fit_field(fresh.places, moved, fresh.below_floor, path_loss=samples.unit.is_decibel)
         misses = (values - fresh.field.held_out)[heard]
         shift = (prior + scale * change.held_out - fresh.field.held_out)[heard]
         weight = float(np.clip((misses * shift).sum() / ((shift**2).sum() or 1.0), 0.0, MAX_WEIGHT))

@@ -15,7 +15,7 @@ from orchestrator.mapping.interfaces import Estimate, Model, Reconstructor
 from orchestrator.mapping.knn import NearestNeighbours
 from orchestrator.mapping.kriging import Kriging
 from orchestrator.mapping.layout import lay_out
-from orchestrator.mapping.memory import KrigingWithMemory
+from orchestrator.mapping.memory import METHOD_NAME, KrigingWithMemory
 from orchestrator.mapping.places import Places
 from orchestrator.mapping.radio_map import Quality, RadioMap, Source
 from orchestrator.mapping.samples import Samples
@@ -142,7 +142,7 @@ def _fit(method: str | Reconstructor, samples: Samples, places: Places, grid: Gr
     if isinstance(method, str):
         name, reconstructor = method, Kriging() if method == "auto" else method_named(method)
     else:
-        own = {Kriging: "kriging", KrigingWithMemory: "kriging with memory"}
+        own = {Kriging: "kriging", KrigingWithMemory: METHOD_NAME}
         name, reconstructor = own.get(type(method), type(method).__name__), method
     if len(places) < MIN_PLACES and (isinstance(method, str) or name.startswith("kriging")):
         return Choice(

@@ -14,7 +14,7 @@ from orchestrator.mapping.samples import Samples
 from orchestrator.mapping.warp import Warp
 
 MIN_PLACES = 12
-ODD_SPREADS = 6.0
+ODD_SPREADS = 5.0
 ODD_DB, ODD_LINEAR_DB = 12.0, 3.0
 WILD_DB = 20.0
 NEEDS_TWO_WITNESSES_DB = 35.0
@@ -47,11 +47,9 @@ def screen(samples: Samples) -> Screening:
     typical, place = places.median(levels), places.of_reading
     distance, others = nearest(KDTree(places.xy_m), places.xy_m, _RING + 1)
     distance, others = distance[:, 1:], others[:, 1:]
-    expected = np.median(typical[others[:, :_NEAR]], axis=1)
-    misses, excess = np.abs(typical - expected), levels - expected[place]
-    local = np.maximum(np.median(misses[others[:, : 2 * _NEAR]], axis=1), np.median(np.abs(excess)))
+    expected, excess, spread = _against_neighbours(levels, typical, place, others)
     size = np.abs(excess)
-    spreads = size / np.maximum(_STD_PER_MAD * local, _MIN_SPREAD_DB)[place]
+    spreads = size / np.maximum(spread, _MIN_SPREAD_DB)
     # A floor is only an upper bound, so it cannot be too high.
     spreads[samples.below_floor & (excess > 0)] = 0.0
 
@@ -62,13 +60,31 @@ def screen(samples: Samples) -> Screening:
     confirmed = witnesses >= np.digitize(size[rows], [0.0, NEEDS_TWO_WITNESSES_DB, ABSURD_DB])
     # A transmitter lifts the readings around it, and a faulty sensor does not.
     rise = np.median(around[:, :3], axis=1) - np.median(around[:, _NEAR:], axis=1)
-    beside_source = (excess[rows] > 0) & (rise > RISE_DB)
+    beside_source = (excess[rows] > 0) & (rise > np.maximum(RISE_DB, 0.1 * size[rows]))
     remote = distance[at, 0] > 3.0 * np.median(distance[others[at, :_NEAR], _NEAR - 1], axis=1)
     suspect = np.zeros(len(samples), bool)
-    suspect[rows] = ~confirmed & ~((beside_source | remote) & (size[rows] < ABSURD_DB))
+    # Linear quantities other than radio power can fall by any number of decades.
+    excused = ((beside_source | remote) & (size[rows] < ABSURD_DB)) | (beside_source & (not decibel))
+    suspect[rows] = ~confirmed & ~excused
 
+    if not decibel:
+        # A true zero is far below its neighbours in decibels, but need not be in the unit itself.
+        _, gap, spread = _against_neighbours(samples.values, places.median(samples.values), place, others)
+        spreads = np.minimum(spreads, np.abs(gap) / np.maximum(spread, 1e-150))
+        suspect &= spreads > ODD_SPREADS
     stuck = _stuck(samples.values, spreads, place) & ~samples.below_floor
     return Screening(suspect | stuck, (suspect & (size > WILD_DB)) | stuck, excess)
+
+
+def _against_neighbours(
+    values: Floats, typical: Floats, place: Indices, others: Indices
+) -> tuple[Floats, Floats, Floats]:
+    """What the neighbours expect of each place; each reading's excess over that; the usual excess there."""
+    expected = np.median(typical[others[:, :_NEAR]], axis=1)
+    excess, misses = values - expected[place], np.abs(typical - expected)
+    overall = np.median(np.abs(excess))
+    local = np.maximum((np.median(misses[others], axis=1) + overall) / 2, overall)
+    return expected, excess, _STD_PER_MAD * local[place]
 
 
 def _stuck(values: Floats, spreads: Floats, place: Indices) -> Mask:
