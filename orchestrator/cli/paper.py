@@ -14,7 +14,7 @@ def paper(
         bool, typer.Option("--quick", help="Fewer seeds and points: a look, not a test.")
     ] = False,
     seeds: Annotated[
-        int | None, typer.Option(metavar="N", help="Fields to average over (60, or 6 with --quick).")
+        int | None, typer.Option(metavar="N", help="Fields to average over (50, or 6 with --quick).")
     ] = None,
     seed: study_options.FirstSeed = 0,
     jobs: study_options.Jobs = None,

@@ -16,7 +16,8 @@ BANDWIDTHS = (0.15, 0.2, 0.3, 0.45, 0.7)
 
 _RIDGE = 0.05
 _CHUNK = 10_000
-_MAX_HELD_OUT = 2000
+# A few readings beside a peak decide the leave-one-out error, so thinning them out is a last resort.
+_MAX_HELD_OUT = 10_000
 
 
 @dataclass(frozen=True)

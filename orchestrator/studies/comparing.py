@@ -8,10 +8,9 @@ from itertools import product
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.mapping import Model, Plan, Reconstructor, Samples, Strategy, Survey, rehearse
-from orchestrator.mapping.frame import Frame
+from orchestrator.mapping import Model, Reconstructor, Samples, Strategy, Survey
+from orchestrator.mapping.choice import choose_method
 from orchestrator.mapping.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
-from orchestrator.mapping.reconstruction import map_survey
 from orchestrator.studies.comparison import Comparison, Outcome
 from orchestrator.studies.contestants import labelled, method_from, strategy_from
 from orchestrator.studies.parallel import Progress, run_tasks, seed_range
@@ -86,14 +85,13 @@ class _Contest:
     def play(self, task: tuple[int, str, int]) -> tuple[list[Outcome], list[str]]:
         seed, name, budget = task
         world, strategy = self.world_of(seed), strategy_from(self.strategies[name])
-        fleet, grid = world.fleet, world.grid
-        _, plans = rehearse(strategy, fleet.xy_m, fleet.values, fleet.unit, grid, budget=budget, seed=seed)
+        samples, plans = world.rehearse(strategy, budget=budget, seed=seed)
         if not plans:
             raise InputError(f"the strategy {name} chose no sensor with a budget of {budget}")
         read = np.concatenate([plan.sensors for plan in plans])
         outcomes, warnings = [], []
         for label, method in self.methods.items():
-            model = _fit(method_from(method), fleet.take(read), grid, plans)
+            model = _fit(method_from(method), samples, world.grid)
             rmse, nmse = world.score(model, read)
             if not np.isfinite([rmse, nmse]).all():
                 raise InputError(f"the method {label} gave estimates that are not finite")
@@ -110,16 +108,8 @@ def _world(ground: World | Simulated, size: GridSize, area: Bounds | None, seed:
     return field_world(field, seed, sensors=ground.sensors, layout=ground.layout, size=size, area=area)
 
 
-def _fit(method: Reconstructor | None, samples: Samples, grid: Grid, plans: list[Plan]) -> Model:
-    if method is not None:
-        return method.fit(samples, grid)
-    rounds = np.repeat(np.arange(len(plans)) + 1, [len(plan.sensors) for plan in plans])
-    survey = Survey(
-        samples.xy_m, samples.values, samples.unit.label, below_floor=samples.below_floor, rounds=rounds
-    )
-    model = map_survey(survey, Frame(), grid, "auto").model
-    assert model is not None
-    return model
+def _fit(method: Reconstructor | None, samples: Samples, grid: Grid) -> Model:
+    return choose_method(samples, grid).model if method is None else method.fit(samples, grid)
 
 
 def _budgets(given: Sequence[int] | None, sensors: int) -> list[int]:

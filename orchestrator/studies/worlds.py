@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.mapping import Grid, Model, Samples, Survey, Unit
+from orchestrator.mapping import Grid, Model, Plan, Samples, Strategy, Survey, Unit, rehearse
 from orchestrator.mapping.arrays import Floats, Indices
 from orchestrator.mapping.grid import Bounds, GridSize
 from orchestrator.mapping.layout import lay_out
@@ -23,6 +23,19 @@ class World:
     fleet: Samples
     grid: Grid
     truth: Floats | None = None
+
+    def rehearse(self, strategy: Strategy, *, budget: int, seed: int) -> tuple[Samples, list[Plan]]:
+        fleet = self.fleet
+        return rehearse(
+            strategy,
+            fleet.xy_m,
+            fleet.values,
+            fleet.unit,
+            self.grid,
+            budget=budget,
+            seed=seed,
+            below_floor=fleet.below_floor,
+        )
 
     def score(self, model: Model, read: Indices) -> tuple[float, float]:
         """RMSE and NMSE. A survey is scored at its sensors, where a woken one counts with its reading."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from orchestrator.studies.paper.trials import ENERGY, LEVERAGE, UNIFORM, WEIGHTS, Assistance, Sampling, Trial
 
-SEEDS = 60
+SEEDS = 50
 QUICK_SEEDS = 6
 
 KNN = "k-NN alone"
@@ -52,7 +52,7 @@ class Design:
 
 
 def design(*, quick: bool) -> Design:
-    read = (10, 20, 40) if quick else (10, 15, 20, 30, 40)
+    read = (10, 20, 40) if quick else (10, 20, 30, 40)
     filled = (10, 30, 50, 80) if quick else tuple(range(10, 90, 10))
     read_assisted = (5, 25, 45) if quick else (5, 15, 25, 35, 45)
     uniform = {percent: Sampling(UNIFORM, percent) for percent in read_assisted}
@@ -98,6 +98,7 @@ def _sampling_variants() -> list[Variant]:
         "drawn as in a live campaign": Trial(replace(plain, live=True)),
         **{f"rank {rank}": Trial(replace(plain, rank=rank)) for rank in (1, 30)},
         "polynomial rough map": Trial(replace(plain, interpolator="polynomial")),
+        "mapped by kriging": Trial(plain, "kriging"),
         "shadowing read as dB": Trial(replace(plain, shadowing_std=FLAT_STD)),
     }
     variants = []

@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from orchestrator.mapping import Grid, Model, Reconstructor, Samples, Strategy, method_named, rehearse
+from orchestrator.mapping import Grid, Model, Reconstructor, Samples, Strategy, method_named, strategy_named
 from orchestrator.mapping.completion import AssistedCompletion, NuclearNorm, SingularValueThresholding
 from orchestrator.mapping.completion.methods import CompletedMatrix
 from orchestrator.mapping.sampling.leverage import LeverageSampling
-from orchestrator.mapping.sampling.uniform import UniformSampling
 from orchestrator.studies.worlds import World, errors_of, field_world
 from sensor_sim import PaperField
 
 SIDE = 100
 UNIFORM, LEVERAGE, ENERGY = WEIGHTS = ("uniform", "leverage", "energy-leverage")
 
-# At this tolerance the NMSE is within about 1 % of the optimum's, far inside the spread between seeds.
+# At this tolerance the NMSE is within about 2 % of the optimum's, well inside the spread between seeds.
 _TOLERANCE = 3e-3
 _SOLVERS: dict[str, NuclearNorm | SingularValueThresholding] = {
     "nuclear": NuclearNorm(PaperField.noise_std, centred=False, tolerance=_TOLERANCE),
@@ -107,10 +106,7 @@ class _Bench:
     def _read(self, sampling: Sampling) -> Samples:
         if sampling not in self._samples:
             world, budget = self._world(sampling), SIDE**2 * sampling.percent // 100
-            fleet, strategy = world.fleet, _strategy(sampling)
-            self._samples[sampling], _ = rehearse(
-                strategy, fleet.xy_m, fleet.values, fleet.unit, world.grid, budget=budget, seed=self._seed
-            )
+            self._samples[sampling], _ = world.rehearse(_strategy(sampling), budget=budget, seed=self._seed)
         return self._samples[sampling]
 
     def _interpolate(self, sampling: Sampling, name: str) -> _Interpolated:
@@ -123,11 +119,11 @@ class _Bench:
 
 
 def _strategy(sampling: Sampling) -> Strategy:
-    if sampling.strategy == UNIFORM:
-        return UniformSampling()
+    if sampling.live or sampling.strategy == UNIFORM:
+        return strategy_named(sampling.strategy, rank=sampling.rank, interpolator=sampling.interpolator)
     return LeverageSampling(
         energy=sampling.strategy == ENERGY,
         rank=sampling.rank,
         interpolator=method_named(sampling.interpolator),
-        independent=not sampling.live,
+        independent=True,
     )
