@@ -19,6 +19,7 @@ from protocols.logs import get_logger
 FIRST_BACKOFF_S = 0.1
 MAX_BACKOFF_S = 5.0
 CONNECT_WAIT_S = 4.0
+LULL_S = 0.03
 
 log = get_logger(__name__)
 
@@ -52,6 +53,7 @@ class Link:
         self._wait_s = wait_s
         self._client: Client | None = None
         self._up = asyncio.Event()
+        self._retained_seen = 0
         self._closing = False
 
     @property
@@ -94,6 +96,13 @@ class Link:
         """Make the broker send what it retains under ``topics``, and what follows until ``forget``."""
         await self._insist(lambda client: client.listen(dict.fromkeys(topics, qos)), wait_s)
 
+    async def drain(self) -> None:
+        """Wait for retained messages to stop: while its queue is full Mosquitto drops even a SUBACK."""
+        seen = -1
+        while seen != self._retained_seen:
+            seen = self._retained_seen
+            await asyncio.sleep(LULL_S)
+
     async def forget(self, topics: list[str], *, wait_s: float = 10.0) -> None:
         await self._insist(lambda client: client.unsubscribe(topics), wait_s)
 
@@ -125,8 +134,9 @@ class Link:
             try:
                 await client.open()
                 self._client = client
-                # One by one, so that what the broker retains under each filter can drain before the next.
-                for topic, qos in self._subscriptions.items():
+                for place, (topic, qos) in enumerate(self._subscriptions.items()):
+                    if place:
+                        await self.drain()
                     await _unless_lost(client, client.listen({topic: qos}))
                 ever_up, up_since = True, time.monotonic()
                 self._up.set()
@@ -160,6 +170,7 @@ class Link:
             await client.close()
 
     def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
+        self._retained_seen += retained
         try:
             self._on_message(topic, payload, retained)
         except Exception:

@@ -88,6 +88,7 @@ class Connection:
         self._sentinel = (retained_topic, arrived := asyncio.Event())
         try:
             await self.link.fetch_retained([self.topics.node("+", "announce"), retained_topic], qos=0)
+            await self.link.drain()
             # The answer to this comes behind all that the broker did send.
             await self.link.fetch_retained([self.topics.campaign("+", "map")], qos=0, wait_s=MAX_SETTLE_S)
             with contextlib.suppress(TimeoutError):

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from orchestrator.errors import InputError
-from orchestrator.mapping import Strategy, Unit, strategy_named
-from orchestrator.mapping.grid import Grid
+from orchestrator.mapping import Strategy, Unit, method_named, strategy_named
+from orchestrator.mapping.grid import Bounds, Grid
 from protocols.broker import BrokerSettings
 from protocols.topics import check_name
 
@@ -41,9 +41,9 @@ class Campaign(BaseModel):
     interpolator: Literal["knn", "polynomial", "kriging"] = "knn"
     target_error: Annotated[float, Field(gt=0)] | None = None
 
-    method: Literal["auto", "kriging", "nuclear", "svt", "assisted", "knn"] = "auto"
+    method: Annotated[str, Field(max_length=200)] = "auto"
     grid: Cells | tuple[Cells, Cells] = 100
-    area: tuple[float, float, float, float] | None = None
+    area: Bounds | None = None
 
     round_timeout: Annotated[float, Field(gt=0, le=MAX_ROUND_TIMEOUT_S)] = 30.0
     max_replacements: Annotated[int, Field(ge=0, le=MAX_BUDGET)] | None = None
@@ -60,6 +60,13 @@ class Campaign(BaseModel):
     def _label(cls, unit: str) -> str:
         return Unit(unit).label
 
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, method: str) -> str:
+        if method != "auto":
+            method_named(method)
+        return method
+
     @field_validator("grid", mode="before")
     @classmethod
     def _rows_by_columns(cls, grid: object) -> object:
@@ -75,6 +82,14 @@ class Campaign(BaseModel):
     def _within_limit(cls, grid: int | tuple[int, int]) -> int | tuple[int, int]:
         Grid.covering((0, 0, 1, 0), grid)
         return grid
+
+    @field_validator("area")
+    @classmethod
+    def _not_empty(cls, area: Bounds | None) -> Bounds | None:
+        # Degrees may run from a western edge across the 180th meridian to a smaller eastern one.
+        if area and not (area[1] < area[3] and (area[0] < area[2] or 180 >= area[0] > 0 > area[2] >= -180)):
+            raise ValueError("it is empty: give the minima first, then the maxima")
+        return area
 
     @field_validator("params")
     @classmethod
