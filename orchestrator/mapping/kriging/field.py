@@ -15,8 +15,8 @@ from orchestrator.mapping.places import Places, local_mean
 from orchestrator.mapping.warp import DB_PER_NEPER
 
 MAX_TREND_READINGS = 1000
-CALIBRATION_NEIGHBOURS = 24
-CALIBRATION_PRIOR = 4.0
+CALIBRATION_NEIGHBOURS = 32
+CALIBRATION_PRIOR = 1.5
 
 _CHUNK = 50_000
 _MAX_SURPRISE = 10.0

@@ -11,7 +11,8 @@ from orchestrator.mapping.kriging.covariance import Covariance, Readings, Sites
 from orchestrator.mapping.kriging.likelihood import inverse_root
 from orchestrator.mapping.kriging.tiles import Tile
 
-_CHUNK = 256
+# Small enough for the matrices of one chunk to stay in the processor's cache.
+_CHUNK_ENTRIES = 50_000
 _FLOOR_PASSES = 4
 _DAMPING = 0.7
 _TINY = 1e-12
@@ -30,8 +31,9 @@ class Process:
             known = self.readings.take(rows)
             root = inverse_root(self.covariance.among(known))
             weights = root.T @ (root @ np.column_stack([known.values, layer[rows]]))
-            for start in range(0, len(points), _CHUNK):
-                chunk, share = points[start : start + _CHUNK], blend[start : start + _CHUNK]
+            size = _CHUNK_ENTRIES // len(rows)
+            for start in range(0, len(points), size):
+                chunk, share = points[start : start + size], blend[start : start + size]
                 cross = self.covariance.between(sites.take(chunk), known.sites)
                 kriged = cross @ weights
                 whitened = blas.dtrmm(1.0, root, cross.T, lower=True, overwrite_b=True)

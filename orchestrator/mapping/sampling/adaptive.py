@@ -10,7 +10,7 @@ from orchestrator.errors import InputError
 from orchestrator.mapping.arrays import Floats, Indices
 from orchestrator.mapping.interfaces import Plan, Situation
 from orchestrator.mapping.kriging.method import Kriged, Kriging
-from orchestrator.mapping.places import local_mean
+from orchestrator.mapping.places import local_mean, nearest
 from orchestrator.mapping.sampling.spreading import fill_gaps, fill_space
 
 OBJECTIVES = ("coverage", "peaks")
@@ -19,6 +19,7 @@ SPARE_ROUNDS = 2
 MIN_READINGS = 8
 PEAK_SHARE = 0.5
 OPTIMISM = 2.0
+MIN_SHORTLIST = 10_000
 ROUGHNESS_NEIGHBOURS = 10
 ROUGHNESS_PRIOR = 1.0
 
@@ -67,14 +68,13 @@ class AdaptiveSampling:
         weights = _roughness(model, xy_m)
         if self.objective == "coverage":
             return fill_gaps(xy_m, weights, read_m, count, rng)
-        mean, variance = model.field.predict(xy_m)
-        hope = model.warp.inverse(mean + OPTIMISM * np.sqrt(variance))
-        strong, rest = np.split(np.argsort(-hope, kind="stable"), [math.ceil(PEAK_SHARE * count)])
+        strong, hopes = _most_hopeful(model, xy_m, math.ceil(PEAK_SHARE * count))
+        rest = np.setdiff1d(np.arange(len(xy_m)), strong)
         if len(strong) == count:
-            return strong, hope[strong]
+            return strong, hopes
         read_m = np.vstack([read_m, xy_m[strong]])
         chosen, scores = fill_gaps(xy_m[rest], weights[rest], read_m, count - len(strong), rng)
-        return np.append(strong, rest[chosen]), np.append(hope[strong], scores)
+        return np.append(strong, rest[chosen]), np.append(hopes, scores)
 
 
 def _roughness(model: Kriged, xy_m: Floats) -> Floats:
@@ -82,3 +82,13 @@ def _roughness(model: Kriged, xy_m: Floats) -> Floats:
     surprise = model.field.surprise / max(model.field.surprise.mean(), 1e-12)
     nearby = local_mean(KDTree(model.places.xy_m), surprise, xy_m, ROUGHNESS_NEIGHBOURS, ROUGHNESS_PRIOR)
     return nearby * model.field.relative_variance(xy_m)
+
+
+def _most_hopeful(model: Kriged, xy_m: Floats, count: int) -> tuple[Indices, Floats]:
+    """The sensors with the highest plausible values, and those values."""
+    beside = model.values[nearest(KDTree(model.places.xy_m), xy_m, 3)[1]].max(axis=1)
+    shortlist = np.argsort(-beside, kind="stable")[: max(MIN_SHORTLIST, 10 * count)]
+    mean, variance = model.field.predict(xy_m[shortlist])
+    hope = mean + OPTIMISM * np.sqrt(variance)
+    best = np.argsort(-hope, kind="stable")[:count]
+    return shortlist[best], model.warp.inverse(hope[best])

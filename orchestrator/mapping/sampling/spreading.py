@@ -9,7 +9,7 @@ from orchestrator.mapping.arrays import Floats, Indices
 from orchestrator.mapping.places import nearest
 from orchestrator.mapping.sampling.draws import draw_fixed, hilbert_order, inclusion_probabilities
 
-POOL_PER_READING = 8
+POOL_PER_READING = 4
 MIN_POOL = 4000
 NUGGET = 0.5
 
