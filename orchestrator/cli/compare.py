@@ -80,7 +80,7 @@ def compare(
     ] = None,
     budget: Annotated[
         list[str] | None,
-        typer.Option(metavar="M,...", help="Such as 100,200,500. By default four, up to half of the fleet."),
+        typer.Option(metavar="M,...", help="Such as 100,200,500. By default up to a quarter of the fleet."),
     ] = None,
     target_error: Annotated[
         float | None, typer.Option(metavar="RMSE", help="Say how many readings reach this error.")

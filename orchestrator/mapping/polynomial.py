@@ -16,8 +16,7 @@ BANDWIDTHS = (0.15, 0.2, 0.3, 0.45, 0.7)
 
 _RIDGE = 0.05
 _CHUNK = 10_000
-# A few readings beside a peak decide the leave-one-out error, so thinning them out is a last resort.
-_MAX_HELD_OUT = 10_000
+_MAX_HELD_OUT = 2000
 
 
 @dataclass(frozen=True)
@@ -45,9 +44,10 @@ class LocalPolynomial:
             return model
         held = np.linspace(0, len(values) - 1, min(len(values), _MAX_HELD_OUT)).astype(np.intp)
         others = model.nearest(xy_m[held], NEIGHBOURS + 1)[:, 1:]
+        # Absolute errors, since one peak would decide a sum of squares alone.
         return min(
             (replace(model, bandwidth=bandwidth) for bandwidth in BANDWIDTHS),
-            key=lambda trial: float(np.linalg.norm(trial.regress(xy_m[held], others) - values[held])),
+            key=lambda trial: float(np.abs(trial.regress(xy_m[held], others) - values[held]).sum()),
         )
 
 

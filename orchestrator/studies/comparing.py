@@ -114,7 +114,7 @@ def _fit(method: Reconstructor | None, samples: Samples, grid: Grid) -> Model:
 
 def _budgets(given: Sequence[int] | None, sensors: int) -> list[int]:
     if given is None:
-        return [budget for budget in _BUDGETS if 2 * budget <= sensors][-4:] or [sensors // 2]
+        return [budget for budget in _BUDGETS if 4 * budget <= sensors][-4:] or [sensors // 2]
     if not len(given):
         raise InputError("give at least one budget")
     for budget in given:

@@ -99,8 +99,8 @@ def test_options_in_a_name_reach_the_strategy():
 def test_default_budgets_suit_the_fleet_and_auto_is_a_method():
     result = small(budgets=None, seeds=1, methods=["auto"])
     errors = {outcome.budget: outcome.rmse for outcome in result.outcomes}
-    assert list(errors) == [20, 50, 100, 200]
-    assert errors[200] < errors[20]
+    assert list(errors) == [10, 20, 50, 100]
+    assert errors[100] < errors[10]
 
 
 def test_readings_needed_lie_between_the_budgets_where_the_error_falls_for_good():
