@@ -272,6 +272,17 @@ def test_the_units_lead_to_a_first_map(site, tmp_path):
     assert "tele/" in radiomap(*unit_arguments("radiomap-bridge.service"), "--check", cwd=tmp_path).stdout
 
 
+@pytest.mark.parametrize("command", ["run", "serve"])
+def test_the_orchestrator_stops_at_once_on_a_wrong_password(site, tmp_path, command):
+    shutil.copytree(site.account("orchestrator"), tmp_path / "orchestrator")
+    (tmp_path / "orchestrator/password").write_text("hunter2")
+    text = (DEPLOY / "site.toml").read_text().replace("mqtts://127.0.0.1:8885", site.url(ORCHESTRATOR))
+    (tmp_path / "site.toml").write_text(text if command == "serve" else text.partition("[[")[0])
+    done = radiomap(command, "site.toml", "--state", "state", cwd=tmp_path, expect=1)
+    assert "bad user name or password" in done.stderr
+    assert "hunter2" not in done.stdout + done.stderr
+
+
 async def first_map(site):
     async with Ear(site.broker("orchestrator"), "radiomap/v1/campus/campaigns/coverage/map") as ear:
         return json.loads((await eventually(lambda: ear.heard, "the first map"))[0][1])

@@ -176,7 +176,7 @@ async def test_the_wrong_scheme_for_a_port_is_suspected(site, scheme, listener):
 
 async def test_a_refused_subscription_is_named(tmp_path_factory, site):
     plugins = [*Path("/usr/lib").glob("*/mosquitto_dynamic_security.so")]
-    if not plugins:
+    if not plugins and not os.environ.get("CI"):
         pytest.skip("Mosquitto's dynamic security plugin is not where Debian puts it")
     rules = site.folder / "rules.json"
     rules.write_text(json.dumps({"defaultACLAccess": {"subscribe": False}}))
