@@ -87,7 +87,7 @@ class Name:
 
 def known_unit(text: str) -> str | None:
     """The usual spelling of a signal's unit, or None for other text."""
-    return _SPELLINGS.get(text.strip(" ()[]").casefold())
+    return _SPELLINGS.get("".join(text.split()).strip("()[]").casefold())
 
 
 def is_unit(text: str) -> bool:

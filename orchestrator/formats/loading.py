@@ -5,14 +5,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from orchestrator.errors import InputError
 from orchestrator.formats.columns import header_score, is_unit, split_name
 from orchestrator.formats.delimited import read_delimited
+from orchestrator.formats.numbers import read_numbers
 from orchestrator.formats.options import ReadOptions
 from orchestrator.formats.records import looks_like_json, read_records
 from orchestrator.formats.table import MAX_FILE_MB, Table
 from orchestrator.formats.text import GUESSED_ENCODING, decode, read_bytes
+from orchestrator.mapping.arrays import Floats
 
+_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|moyenne", re.IGNORECASE)
 _OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
@@ -24,7 +29,7 @@ def load_table(path: Path, options: ReadOptions, roles: Sequence[str]) -> Table:
         raise InputError(
             f"{path} has no usable rows: {skipped}" if skipped else f"{path} has no rows of data"
         )
-    return _lift_units(table)
+    return _drop_totals(_lift_units(table))
 
 
 def _load(path: Path, options: ReadOptions, roles: Sequence[str]) -> Table:
@@ -58,10 +63,42 @@ def _lift_units(table: Table) -> Table:
     known = any(
         is_unit(unit) and split_name(name).words not in (("unit",), ("units",)) for name, unit in pairs
     )
-    if len(table) < 2 or not known or any(re.match(r"[-+−<.,\s]*\d", unit) for unit in units):
+    bracketed = all(re.fullmatch(r"(\(.*\)|\[.*\]|-)?", cell.strip()) for cell in table.cells[0].tolist())
+    if (
+        len(table) < 2
+        or not (known or (bracketed and any(unit.strip("-") for unit in units)))
+        or any(re.match(r"[-+−<.,\s]*\d", unit) for unit in units)
+    ):
         return table
     header = [
         f"{name} ({unit})" if re.search(r"[\w%°]", unit) and not split_name(name).unit else name
         for name, unit in pairs
     ]
     return replace(table, header=header, cells=table.cells[1:], lines=table.lines[1:])
+
+
+def _drop_totals(table: Table) -> Table:
+    """A spreadsheet's last rows may hold sums or means, which would pass for a reading or a node."""
+    for _ in range(3):
+        if len(table) < 3 or not any(_TOTAL.fullmatch(cell.strip(" :")) for cell in table.cells[-1].tolist()):
+            break
+        columns = read_numbers(
+            replace(table, warnings=[]), [(at, "small") for at in range(len(table.header))], None
+        )
+        if not any(_sums_up(column.values) for column in columns):
+            break
+        table.warnings.append(f"{table.noun} {table.lines[-1]} sums up the others, and was left out")
+        table = replace(table, cells=table.cells[:-1], lines=table.lines[:-1])
+    return table
+
+
+def _sums_up(values: Floats) -> bool:
+    """Whether the last value is the sum or mean of the rest, allowing for other such rows between."""
+    for end in (-1, -2, -3):
+        above = values[:end][np.isfinite(values[:end])]
+        if len(above) < 2 or above.min() == above.max():
+            continue
+        slack = np.ptp(above) / 100
+        if min(abs(values[-1] - above.sum()), abs(values[-1] - above.mean())) <= slack:
+            return True
+    return False

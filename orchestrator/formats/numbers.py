@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -29,6 +30,7 @@ _SEXAGESIMAL = re.compile(
     r"(?: *(?P<minutes>[0-5]?\d(?:[.,]\d+)?) *(?:'|:| |$|(?=[NSEW])))?"
     r"""(?: *(?P<seconds>[0-5]?\d(?:[.,]\d+)?) *(?:"|'')?)? *(?P<after>[NSEW]?)"""
 )
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\d?\{mark}\d{{2}})*?(?:\{mark}\d{{3}})+") for mark in ".,"}
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _OTHER = {".": ",", ",": "."}
@@ -38,11 +40,12 @@ _OTHER = {".": ",", ",": "."}
 class Numbers:
     """A column. ``values`` is NaN where a cell is no number, and ``units`` holds the rows of each unit seen.
 
-    ``bounded`` marks cells such as ``<-120``.
+    ``bounded`` marks cells such as ``<-120``, and ``accounting`` says that some were written as ``(71)``.
     """
 
     values: Floats
     bounded: Mask
+    accounting: bool = False
     units: dict[str, list[int]] = field(default_factory=dict)
     marks: Counter[str] = field(default_factory=Counter)
     # The rows whose one mark could be a decimal mark or a thousands mark, by that mark.
@@ -59,6 +62,9 @@ def read_numbers(table: Table, kinds: Sequence[tuple[int, str]], decimal: str | 
     columns = [_parse_column(table.column(index), kind) for index, kind in kinds]
     in_file = {mark for column in columns for mark in column.marks}
     for (index, kind), column in zip(kinds, columns, strict=True):
+        note = f"in {quoted(table.header[index])}, numbers such as (5) or 5- were read as negative"
+        if column.accounting and note not in table.warnings:
+            table.warnings.append(note)
         for mark, rows in column.unsettled.items() if kind == "any" else ():
             meaning = (
                 DECIMAL_MARKS[decimal] if decimal else _decimal_mark(mark, column, in_file, table.delimiter)
@@ -145,9 +151,11 @@ def _note_marks(column: Numbers, pointed: Texts, commas: Mask) -> None:
 def _parse_cell(column: Numbers, row: int, text: str, kind: str) -> None:
     if len(text) > MAX_NUMBER_LENGTH:
         return
-    text = text if text.isascii() else text.translate(_PLAIN_SIGNS).strip()
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_PLAIN_SIGNS)).strip()
     if text.startswith('="'):
         text = text[1:].strip('"')
+    if text[-1:] in ")-" and (negative := _ACCOUNTING.fullmatch(text)):
+        text, column.accounting = "-" + (negative[1] or negative[2]), True
     if kind in ("lat", "lon"):
         column.values[row] = _degrees(text.lstrip("'"), "NS" if kind == "lat" else "EW")
         return

@@ -17,6 +17,7 @@ MAX_DEPTH = 8
 MAX_LIST_ITEMS = 16
 MAX_CONTAINERS = 10_000_000
 
+_COMMENT = re.compile(r"(?m)^[ \t]*+(?:#|//).*")
 _GEOMETRY = ("geometry east", "geometry north")
 
 # Numbers stay as they were written, like the cells of any other table.
@@ -24,12 +25,13 @@ _DECODER = json.JSONDecoder(parse_float=unmistakable, parse_int=str, parse_const
 
 
 def looks_like_json(text: str) -> bool:
-    return re.match(r'[\s\x1e]*(\{\s*["}]|\[\s*[{\]])', text[:10_000]) is not None
+    return re.match(r'[\s\x1e]*(\{\s*["}]|\[\s*[{\]])', _COMMENT.sub("", text[:10_000])) is not None
 
 
 def read_records(path: Path, text: str, named_crs: str | None) -> Table:
     if text.count("{") + text.count("[") > MAX_CONTAINERS:
         raise InputError(f"{path} has more than the limit of {MAX_CONTAINERS:,} JSON objects and arrays")
+    text = _COMMENT.sub("", text)
     skipped: dict[str, list[int]] = {}
     crs = None
     records: Iterable[tuple[int, Any]]
@@ -104,7 +106,7 @@ def _rows(
             skipped.setdefault("no valid JSON object", []).append(number)
             continue
         flat: dict[str, str] = {}
-        if record.get("type") != "Feature":
+        if "geometry" not in record or not record.keys() & {"type", "properties"}:
             _flatten(record, "", flat, 0)
         elif not _flatten_feature(record, flat):
             skipped.setdefault("a geometry that is not a point", []).append(number)
@@ -118,7 +120,7 @@ def _rows(
 
 def _flatten_feature(feature: dict[str, Any], flat: dict[str, str]) -> bool:
     match feature.get("geometry"):
-        case {"type": "Point", "coordinates": [str(east), str(north), *_]}:
+        case {"coordinates": [str(east), str(north), *_]}:
             pass
         case {"type": "MultiPoint", "coordinates": [[str(east), str(north), *_]]}:
             pass

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -55,14 +56,33 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
             raise InputError(
                 f"{path} is not valid {known} text: check --encoding, or save it as UTF-8"
             ) from None
-        text, guessed = content.decode("cp1252", errors="replace"), True
+        text, guessed = _decode_legacy(content), True
     # A logger that loses power leaves NULs at the end, and DOS tools end a file with Ctrl-Z.
     text = text.rstrip("\0\x1a")
-    if "\0" in text[:4096]:
-        raise InputError(f"{path} is not a text file")
+    if "\0" in text:
+        if re.search("[\x01-\x08]", text[:4096]):
+            raise InputError(f"{path} is not a text file")
+        text = re.sub("\0+", "\ufffd", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", ""), guessed
+    text = text.replace("\ufeff", "")
+    # Text copied from a chat or a wiki keeps its code fence.
+    if text.startswith("```"):
+        text = re.sub(r"(?m)^```\w* *$", "", text)
+    return text, guessed
+
+
+def _decode_legacy(content: bytes) -> str:
+    """As cp1252, unless the file is mostly UTF-8: then only its stray bytes are."""
+    sample = content[:1_000_000].decode(errors="replace")
+    invalid = sample.count("\ufffd")
+    if len(sample) - len(sample.encode("ascii", errors="ignore")) - invalid < invalid:
+        return content.decode("cp1252", errors="replace")
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        content.decode(errors="surrogateescape"),
+    )
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
