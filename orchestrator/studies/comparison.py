@@ -147,10 +147,16 @@ class Comparison:
 
         best = min(self.curves, key=rank)
         aim = "the level everywhere (RMSE)" if metric == "rmse" else "the peaks (NMSE)"
-        if self.readings_needed(*best, target, metric) is None:
+        needed = self.readings_needed(*best, target, metric)
+        if needed is None:
             return f"No budget reached the target: try larger ones. {best[0]} with {best[1]} came nearest."
         need = self._need(best, metric, target)
-        return f"For {aim}, wake {need} of the {self.sensors:,} sensors by {best[0]}, and map with {best[1]}."
+        advice = f"For {aim}, wake {need} of {self.sensors:,} sensors by {best[0]}, and map with {best[1]}."
+        there = min(self.curves[best], key=lambda row: abs(math.log(row.readings / needed)))
+        lead = there.rmse_gain if metric == "rmse" else there.nmse_gain
+        if best == next(iter(self.curves)) or lead.low > 0:
+            return advice
+        return f"{advice}\n  Its lead over the baseline may be chance: try more seeds."
 
     def _draw(self, path: Path) -> None:
         from orchestrator.studies.charts import add_curve, chart, label_axes

@@ -107,10 +107,21 @@ def test_readings_needed_lie_between_the_budgets_where_the_error_falls_for_good(
     result = made_up(plain=(8, 6, 4), lucky=(3, 6, 2), good=(3, 2, 1), poor=(9, 8, 7))
     needed = [result.readings_needed(name, "knn", 5.0) for name in ("plain", "lucky", "good", "poor")]
     assert needed == [800, 566, 100, None]
-    assert "wake 100 or fewer of the 5,000 sensors by good" in result.answer()
+    assert "wake 100 or fewer of 5,000 sensors by good" in result.answer()
     assert "over 1,600" in result.answer()
-    assert "wake 800 of the 5,000 sensors by good" in result.answer(1.5)
+    assert "wake 800 of 5,000 sensors by good" in result.answer(1.5)
     assert "No budget reached the target: try larger ones. good" in result.answer(0.5)
+
+
+def test_advice_says_when_the_lead_may_be_chance():
+    def answer(*rival):
+        pairs = [("plain", seed, 5.0) for seed in range(3)] + [("rival", *pair) for pair in enumerate(rival)]
+        outcomes = [Outcome(name, "knn", 10, seed, 10, error, error) for name, seed, error in pairs]
+        return Comparison(outcomes, "dBm", 50, []).answer()
+
+    assert "may be chance" in answer(1.0, 4.0, 7.0)
+    assert "by rival" in answer(3.9, 4.0, 4.1)
+    assert "may be chance" not in answer(3.9, 4.0, 4.1)
 
 
 def test_warnings_tell_of_crowded_rows_and_of_solvers_cut_short():
