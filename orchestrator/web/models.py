@@ -1,0 +1,160 @@
+"""The API's answers. Positions are (x, y) or (lon, lat): east always comes first."""
+
+import itertools
+from datetime import UTC, datetime
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from orchestrator.service.service import CampaignView, Service
+from orchestrator.store.history import RunState
+from protocols.messages import NodeState
+from protocols.results import MapGrid, Status
+
+NEXT_RUNS = 3
+
+
+class Problem(BaseModel):
+    detail: str = Field(description="The cause, in plain words.")
+
+
+class Health(BaseModel):
+    status: Literal["ok", "unavailable"]
+    problems: list[str] | None = Field(default=None, description="Left out for a caller without the token.")
+
+
+class Run(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+    id: str
+    number: int = Field(description="Grows with each run.")
+    campaign: str
+    state: RunState
+    trigger: str
+    due: datetime | None = Field(description="The scheduled time, if there was one.")
+    skipped: int = Field(description="Scheduled times before this one that got no run.")
+    started: datetime
+    finished: datetime | None
+    unit: str
+    budget: int | None
+    accepted: int = Field(description="Readings so far.")
+    method: str | None
+    rmse: float | None = Field(description="The map's estimated error.")
+    cause: str | None = Field(description="Why there is no map.")
+
+
+class RunPage(BaseModel):
+    runs: list[Run]
+    next: int | None = Field(description="Give it as `before` for the next page. Null on the last.")
+
+
+class RunDetail(Run):
+    report: dict[str, Any] | None = Field(description="The content of report.json, once there is a map.")
+    files: list[str] = Field(description="What can be downloaded.")
+
+
+class Campaign(BaseModel):
+    name: str
+    settings: dict[str, Any] = Field(description="As in the site file, with `every` in seconds.")
+    paused: bool
+    requested: bool = Field(description="A run was asked for and has not begun.")
+    running: str | None = Field(description="The id of the run under way.")
+    status: Status | None = Field(description="Its phase and counts, unless another replica is making it.")
+    next_runs: list[datetime] = Field(description="Empty while paused, and after the schedule's end.")
+    last_run: Run | None = Field(description="The newest run in any state.")
+    last_map: Run | None = Field(description="The newest run that made a map.")
+
+    @classmethod
+    def of(cls, view: CampaignView) -> Self:
+        next_runs = []
+        if view.next_run is not None and view.next_run <= datetime.now(UTC):
+            # An overdue run's time is the present, which would be news at every look.
+            next_runs = [view.next_run.replace(microsecond=0)]
+        elif view.next_run is not None:
+            first = view.next_run.timestamp()
+            later = itertools.islice(view.settings.schedule().upcoming(first, first), NEXT_RUNS - 1)
+            next_runs = [view.next_run, *(datetime.fromtimestamp(moment, UTC) for moment in later)]
+        return cls(
+            name=view.settings.name,
+            settings=view.settings.model_dump(mode="json"),
+            paused=view.paused,
+            requested=view.requested,
+            running=view.running,
+            status=view.status,
+            next_runs=next_runs,
+            last_run=Run.model_validate(view.last_run) if view.last_run else None,
+            last_map=Run.model_validate(view.last_map) if view.last_map else None,
+        )
+
+
+class Site(BaseModel):
+    name: str
+    problems: list[str] = Field(description="Why runs cannot be made just now.")
+    tiles: str | None = Field(description="The URL template of the base map.")
+    tiles_attribution: str
+    campaigns: list[Campaign]
+
+    @classmethod
+    def of(cls, service: Service, views: list[CampaignView]) -> Self:
+        return cls(
+            name=service.config.site,
+            problems=service.problems(),
+            tiles=service.config.tiles,
+            tiles_attribution=service.config.tiles_attribution,
+            campaigns=[Campaign.of(view) for view in views],
+        )
+
+
+class Map(BaseModel):
+    """Each layer is a list of rows, from south to north."""
+
+    run: str
+    unit: str
+    grid: MapGrid
+    values: list[list[float]]
+    std: list[list[float]] | None = Field(description="Standard deviation, if the method gives one.")
+    far: list[list[bool]] = Field(description="True where no reading is near.")
+
+
+class Value(BaseModel):
+    """The cell that holds the point."""
+
+    run: str
+    unit: str
+    value: float
+    std: float | None
+    far: bool = Field(description="True if no reading is near.")
+
+
+class Node(BaseModel):
+    node: str
+    state: NodeState
+    sensors: int
+    battery: float | None = Field(description="The lowest of its sensors, from 0 to 1.")
+
+
+class Fleet(BaseModel):
+    """The sensors that have a position, as they are now."""
+
+    nodes: int
+    sensors: int
+    states: dict[NodeState, int] = Field(description="Sensors by the state of their node.")
+    batteries: list[int] = Field(description="Sensors by tenth of charge, the emptiest first.")
+    reserve: float = Field(description="The charge at which a sensor is spared.")
+    at_reserve: int
+    attention: list[Node] = Field(description="Up to 50 nodes that are offline or down to the reserve.")
+
+
+class Sensor(BaseModel):
+    node: str
+    sensor: str
+    position: tuple[float, float] = Field(description="x and y, or longitude and latitude.")
+    state: NodeState
+    battery: float | None
+
+
+class SensorPage(BaseModel):
+    sensors: list[Sensor]
+    geographic: bool
+    total: int
+    next: int | None = Field(description="Give it as `offset` for the next page. Null on the last.")

@@ -1,0 +1,97 @@
+"""Arrays for the dashboard, in a form that a browser uses without parsing.
+
+A packet is the length of a JSON header as 4 bytes, that header, and the arrays that it lists. All are
+little-endian and begin at a multiple of 4 bytes. static/packet.js reads it.
+"""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from orchestrator.campaign.journal import Progress
+from orchestrator.campaign.roster import Roster
+from orchestrator.mapping import Grid, RadioMap
+from orchestrator.mapping.frame import Frame
+from orchestrator.web.fleet import states_of
+from orchestrator.web.plane import MESH_NODES, extent_of, mesh_of, to_plane
+
+WAITING, READ, BELOW_FLOOR, SILENT = range(4)
+UNKNOWN_CHARGE = 255
+
+
+def map_packet(radio_map: RadioMap) -> bytes:
+    layers = {"values": radio_map.values.astype("<f4"), "far": radio_map.far.astype("u1")}
+    if radio_map.std is not None:
+        layers["std"] = radio_map.std.astype("<f4")
+    return _raster(radio_map.grid, radio_map.frame, layers)
+
+
+def probability_packet(progress: Progress) -> bytes | None:
+    """The mean chance of each cell's sensors. A cell without any takes that of the nearest."""
+    setup, chances = progress.setup, progress.probability
+    if chances is None:
+        return None
+    grid, cells = setup.grid, setup.grid.cell_of(setup.sensors_m)
+    counts = np.bincount(cells, minlength=grid.size)
+    means, empty = np.bincount(cells, chances, grid.size) / np.maximum(counts, 1), counts == 0
+    means[empty] = chances[KDTree(setup.sensors_m).query(grid.centres()[empty])[1]]
+    return _raster(grid, setup.frame, {"values": means.astype("<f4")})
+
+
+def positions_packet(roster: Roster, **arrays: NDArray[Any]) -> bytes:
+    points = to_plane(roster.positions, roster.geographic)
+    extent = extent_of(points, roster.geographic)
+    return _pack(extent, {"points": (points - extent["origin"]).astype("<f4"), **arrays})
+
+
+def fleet_packet(roster: Roster) -> bytes:
+    percent = np.nan_to_num(np.round(100 * roster.batteries), nan=UNKNOWN_CHARGE)
+    return positions_packet(roster, charges=percent.astype("u1"), states=states_of(roster).astype("u1"))
+
+
+def wakes_packet(progress: Progress, running: bool) -> bytes:
+    """The sensors woken so far. ``roster`` is equal for runs that can share one packet of positions."""
+    batches, readings = progress.batches, progress.readings
+    current = max((batch.round for batch in batches), default=0) if running else None
+    replaced = {sensor for batch in batches for sensor in batch.replaces or ()}
+
+    def state(sensor: int, number: int) -> int:
+        if sensor in readings:
+            return BELOW_FLOOR if readings[sensor].below_floor else READ
+        return WAITING if number == current and sensor not in replaced else SILENT
+
+    wakes = [(sensor, b.round, state(sensor, b.round)) for b in batches for sensor in b.sensors]
+    sensors, rounds, states = np.array(wakes, np.intp).reshape(-1, 3).T
+    answered = rounds[(states == READ) | (states == BELOW_FLOOR)]
+    header = {
+        "roster": hashlib.blake2b(progress.setup.roster.positions.tobytes(), digest_size=12).hexdigest(),
+        "fleet": len(progress.setup.roster),
+        "budget": progress.setup.budget,
+        "strategy": progress.setup.campaign.strategy,
+        "hasProbability": progress.probability is not None,
+        "tally": [
+            {"round": b.round, "planned": len(b.sensors), "accepted": int((answered == b.round).sum())}
+            for b in batches
+            if b.wave == 0 and b.sensors
+        ],
+    }
+    rounds = np.minimum(rounds, 255)
+    arrays = {"sensors": sensors.astype("<u4"), "rounds": rounds.astype("u1"), "states": states.astype("u1")}
+    return _pack(header, arrays)
+
+
+def _raster(grid: Grid, frame: Frame, layers: dict[str, NDArray[Any]]) -> bytes:
+    extent, mesh = mesh_of(grid, frame)
+    header = extent | {"shape": grid.shape, "meshNodes": MESH_NODES}
+    return _pack(header, {"mesh": mesh.astype("<f4"), **layers})
+
+
+def _pack(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> bytes:
+    listed = [(name, array.dtype.name, array.size) for name, array in arrays.items()]
+    text = json.dumps(header | {"arrays": listed}).encode()
+    parts = [len(text).to_bytes(4, "little"), text, *(array.tobytes() for array in arrays.values())]
+    return b"".join(part + bytes(-len(part) % 4) for part in parts)

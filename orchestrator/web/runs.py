@@ -1,0 +1,144 @@
+"""Routes for runs, their maps and their files."""
+
+import json
+import re
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, HTTPException, Path, Query, Response
+from numpy.typing import NDArray
+
+from orchestrator.campaign import RunResult
+from orchestrator.formats import outputs
+from orchestrator.mapping import RadioMap
+from orchestrator.store import RunRecord
+from orchestrator.store.history import RunState
+from orchestrator.web.backend import Backend, CampaignFilter, TheBackend, TheRun
+from orchestrator.web.models import Map, Run, RunDetail, RunPage, Value
+from protocols.results import MapGrid
+
+MAX_PAGE = 500
+
+router = APIRouter(prefix="/api/runs", tags=["runs"])
+
+Metres = Annotated[float | None, Query(allow_inf_nan=False, ge=-1e12, le=1e12)]
+
+
+@router.get("")
+async def list_runs(
+    backend: TheBackend,
+    campaign: CampaignFilter = None,
+    state: RunState | None = None,
+    before: Annotated[int | None, Query(ge=0, lt=2**31, description="The `next` of the last page.")] = None,
+    limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 50,
+) -> RunPage:
+    """The newest first. Runs that begin meanwhile do not shift the pages."""
+    history, site = backend.service.history, backend.service.config.site
+    found = await backend.queries.run(
+        history.runs, site=site, campaign=campaign, state=state, before=before, limit=limit + 1
+    )
+    page = [Run.model_validate(record) for record in found[:limit]]
+    return RunPage(runs=page, next=page[-1].number if len(found) > limit else None)
+
+
+@router.get("/{run}")
+async def get_run(backend: TheBackend, run: TheRun) -> RunDetail:
+    """A run in any state, with its report and the names of its files once it is done."""
+    result = await _result(backend, run) if run.state == "done" else None
+    return RunDetail(
+        **dict(Run.model_validate(run)),
+        report=result.report if result else None,
+        files=outputs.file_names(result) if result else [],
+    )
+
+
+@router.get("/{run}/map", response_model=Map)
+async def get_map(backend: TheBackend, run: TheRun) -> Response:
+    """Every cell of a run's map."""
+    body = await backend.renders.run(_map_json, run.id, await backend.map(run))
+    return Response(body, media_type="application/json")
+
+
+@router.get("/{run}/value")
+async def get_value(
+    backend: TheBackend,
+    run: TheRun,
+    lat: Annotated[float | None, Query(ge=-90, le=90)] = None,
+    lon: Annotated[float | None, Query(ge=-180, le=180)] = None,
+    x: Metres = None,
+    y: Metres = None,
+) -> Value:
+    """The map at a point: `lat` and `lon`, or `x` and `y`, like the site's sensors. 404 outside the map."""
+    radio_map = await backend.map(run)
+    geographic = radio_map.frame.geographic
+    (east, north), others = ((lon, lat), (x, y)) if geographic else ((x, y), (lon, lat))
+    if east is None or north is None or others != (None, None):
+        raise HTTPException(
+            422, f"give the point on this map as {'lat and lon' if geographic else 'x and y'}"
+        )
+    return await backend.queries.run(_value, run.id, radio_map, east, north)
+
+
+@router.get("/{run}/files/{name}", response_class=Response, responses={200: {"content": {"*/*": {}}}})
+async def download_file(
+    backend: TheBackend,
+    run: TheRun,
+    name: Annotated[str, Path(max_length=128, description="One of the run's `files`, such as map.csv.")],
+) -> Response:
+    """One output file, made with the campaign's `scale` and `threshold`."""
+    result = await _result(backend, run)
+    if name not in (names := outputs.file_names(result)):
+        raise HTTPException(404, f"this run has no file {name!r}: choose from {', '.join(names)}")
+    # After a change of unit, the campaign's scale says nothing about its older maps.
+    campaigns = backend.service.config.campaigns
+    now = next((c for c in campaigns if (c.name, c.unit) == (run.campaign, run.unit)), None)
+    body = await backend.renders.run(
+        outputs.render_file,
+        result,
+        name,
+        scale=now.scale if now else None,
+        threshold=now.threshold if now else None,
+    )
+    saved_as = re.sub(r"[^\w.-]", "_", f"{run.campaign}-{run.id}-{name}", flags=re.ASCII)
+    headers = {"Content-Disposition": f'attachment; filename="{saved_as}"'}
+    return Response(body, headers=headers, media_type=outputs.media_type(name))
+
+
+async def _result(backend: Backend, run: RunRecord) -> RunResult:
+    radio_map, progress = await backend.map(run), await backend.progress(run)
+    report = await backend.queries.run(backend.service.history.report, run.id)
+    if progress is None or report is None:
+        raise HTTPException(404, f"run {run.id} has just been deleted")
+    readings, positions = list(progress.readings.values()), progress.setup.roster.positions
+    return RunResult(run.id, radio_map, readings, report, positions, progress.probability)
+
+
+def _value(run_id: str, radio_map: RadioMap, east: float, north: float) -> Value:
+    xy_m = radio_map.frame.to_metres(np.array([[east, north]]))
+    if not radio_map.grid.contains(xy_m)[0]:
+        raise HTTPException(404, "the point lies outside the map")
+    cell = int(radio_map.grid.cell_of(xy_m)[0])
+    return Value(
+        run=run_id,
+        unit=radio_map.unit.label,
+        value=radio_map.values.flat[cell],
+        std=None if radio_map.std is None else radio_map.std.flat[cell],
+        far=bool(radio_map.far.flat[cell]),
+    )
+
+
+def _map_json(run_id: str, radio_map: RadioMap) -> bytes:
+    grid, frame = radio_map.grid, radio_map.frame
+    layout = MapGrid(
+        origin=grid.origin_m, step=grid.step_m, shape=grid.shape, geographic=frame.geographic, crs=frame.crs
+    )
+    head = json.dumps({"run": run_id, "unit": radio_map.unit.label, "grid": layout.model_dump(mode="json")})
+    layers = (_rows(layer) for layer in (radio_map.values, radio_map.std, radio_map.far))
+    return b'%b, "values": %b, "std": %b, "far": %b}' % (head[:-1].encode(), *layers)
+
+
+def _rows(layer: NDArray[Any] | None) -> bytes:
+    """Row by row: one call for a large map would hold the interpreter's lock for seconds."""
+    if layer is None:
+        return b"null"
+    return b"[%b]" % b",".join(json.dumps(row.tolist(), separators=(",", ":")).encode() for row in layer)
