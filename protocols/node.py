@@ -20,6 +20,7 @@ REMEMBERED_ROUNDS = 64
 MAX_WAITING = 50_000
 MEASURE_TIMEOUT_S = 600.0
 RECHARGE_STEP = 0.05
+GATHER_S = 0.02
 
 Measure = Callable[[str, Mapping[str, Any]], float | Measurement | Awaitable[float | Measurement]]
 
@@ -186,10 +187,16 @@ class Node:
             return SensorReading(sensor=sensor, status="error")
 
     def _answer(self, round_id: str, reading: SensorReading) -> None:
-        # Readings that are ready in the same turn of the loop share a message.
         if not self._unsent:
-            asyncio.get_running_loop().call_soon(self._flush)
+            asyncio.get_running_loop().call_soon(self._gather)
         self._unsent.setdefault(round_id, []).append(reading)
+
+    def _gather(self) -> None:
+        """While more readings are on their way, wait a moment so that they share a message."""
+        if self._workers:
+            asyncio.get_running_loop().call_later(GATHER_S, self._flush)
+        else:
+            self._flush()
 
     def _flush(self) -> None:
         unsent, self._unsent = self._unsent, {}

@@ -145,6 +145,9 @@ class Connection:
         elif leaf == "announce":
             if self.fleet.announce(name, payload):
                 self._quiet_from = max(self._quiet_from, time.monotonic())
+            # A node that sends no state shows only by announcing that it is back, and can be asked again.
+            if payload and not retained and name not in self.fleet.states:
+                self._tell_runs(StateChanged(name, "online"))
         elif leaf == "state":
             self._note_state(name, payload, retained)
         elif (branch, leaf) == ("campaigns", "map") and len(self._maps_retained) < MAX_MAPS_TRACKED:
@@ -156,19 +159,25 @@ class Connection:
         state = self.fleet.set_state(node, payload)
         # A retained "offline" seen in mid-run is a will from the outage that we have just come through.
         if state is not None and not (retained and state == "offline"):
-            for inbox in self._inboxes.values():
-                inbox.put(StateChanged(node, state))
+            self._tell_runs(StateChanged(node, state))
+
+    def _tell_runs(self, event: StateChanged) -> None:
+        for inbox in self._inboxes.values():
+            inbox.put(event)
 
     def _route(self, node: str, payload: bytes, retained: bool) -> None:
         try:
             message, invalid = decode(Readings, payload)
         except MessageError as error:
-            for inbox in self._inboxes.values():
-                inbox.rejected[error.cause] += 1
+            self.fleet.rejected[error.cause] += 1
             return
         if message.battery is not None and not retained:
             self.fleet.set_battery(node, message.battery)
         owner = self._inboxes.get(message.round.rpartition("-")[0])
-        for inbox in [owner] if owner else self._inboxes.values():
-            inbox.rejected["reading invalid"] += invalid
-            inbox.put(Heard(node, message, datetime.now(UTC), retained))
+        if owner is None:
+            self.fleet.rejected["retained" if retained else "late or from another round"] += len(
+                message.readings
+            )
+        else:
+            owner.rejected["reading invalid"] += invalid
+            owner.put(Heard(node, message, datetime.now(UTC), retained))

@@ -56,6 +56,9 @@ def _report(
     warnings = [*setup.warnings, *quality.warnings]
     if machine.gave_up_on_broker:
         warnings.append("the broker stayed away too long: the map is made from the readings taken until then")
+    target = setup.campaign.target_error
+    if target and quality.rmse and quality.rmse > target and machine.accepted >= setup.budget:
+        warnings.append(f"the budget ran out at an estimated error of {quality.rmse:.3g}, above {target:g}")
     if missing:
         warnings.append(f"{len(missing)} of the {machine.woken} sensors woken gave no reading")
     return {

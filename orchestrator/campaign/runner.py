@@ -126,7 +126,10 @@ class Runner:
                         inbox.put(StateChanged(node, state), vital=True)
             strategy, method = await asyncio.to_thread(options.steering.maths, progress.setup)
             await self._collect(machine, strategy, progress, inbox)
-        result = await self._make_map(machine, method, inbox.rejected + self._connection.fleet.rejected)
+        # What belongs to no run is reported once, by the next run to end.
+        rejected = inbox.rejected + self._connection.fleet.rejected
+        self._connection.fleet.rejected.clear()
+        result = await self._make_map(machine, method, rejected)
         self._mapped = True
         result.report.update(site=self._connection.topics.site, resumed=stored is not None)
         if stored and (age := datetime.now(UTC) - stored.setup.started) > STALE_AFTER:
@@ -139,7 +142,6 @@ class Runner:
             await options.deliver(result)
         if journal:
             await asyncio.to_thread(journal.finish, result)
-        self._connection.fleet.rejected.clear()
         return result
 
     async def _discover(self) -> Setup:
@@ -185,7 +187,11 @@ class Runner:
                 self._tell("planning" if isinstance(request, PlanRound) else "collecting")
                 with self._timed("planning"):
                     chosen = [await asyncio.to_thread(self._choose, machine.setup, strategy, request)]
-                self._note(chosen[0])
+                self._note(batch := chosen[0])
+                if batch.sensors:
+                    log.info(
+                        "waking replacements" if batch.wave else "waking sensors", sensors=len(batch.sensors)
+                    )
             else:
                 self._tell("collecting")
             with self._timed("exchange"):
@@ -214,7 +220,6 @@ class Runner:
             self._probability = batch.probability
         if batch.sensors:
             bind_contextvars(round=batch.round)
-            log.info("waking replacements" if batch.wave else "waking sensors", sensors=len(batch.sensors))
 
     async def _make_map(
         self, machine: Machine, method: Reconstructor | str, rejected: Counter[str]

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from orchestrator.campaign import RunResult
 from orchestrator.campaign.connection import Connection
 from orchestrator.mapping import RadioMap
+from orchestrator.mapping.change import find_changes
 from protocols import BrokerError
 from protocols.codec import encode
 from protocols.logs import get_logger
@@ -20,8 +21,6 @@ async def announce_changes(
     connection: Connection, campaign: str, previous_id: str, previous: RadioMap, result: RunResult
 ) -> None:
     """Publish a change event if there is cause, and note the changes in the run's report."""
-    from orchestrator.mapping.change import find_changes
-
     found = await asyncio.to_thread(find_changes, previous, result.map)
     regions = [
         ChangedRegion(position=change.position, area_m2=change.area_m2, difference=change.difference)
