@@ -1,0 +1,49 @@
+import sys
+
+import pytest
+
+from orchestrator.cli import app
+
+RUN = "run --broker mqtt://127.0.0.1:1 --site s"
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run --site s", "no broker is given"),
+        ("run --broker mqtt://127.0.0.1:1", "no site is given"),
+        ("run --broker 127.0.0.1:1 --site s", "looks like mqtt://HOST:PORT"),
+        ("run missing.toml", "missing.toml"),
+        (f"{RUN}/t", "site name"),
+        (f"{RUN} --budget 0", "--budget"),
+        (f"{RUN} --iota 1.5", "--iota"),
+        (f"{RUN} --round-timeout nan", "--round-timeout"),
+        (f"{RUN} --strategy best", "energy-leverage"),
+        (f"{RUN} --method best", "kriging"),
+        (f"{RUN} --grid 5by5", "ROWSxCOLS"),
+        (f"{RUN} --grid 9000x9000", "limit"),
+        (f"{RUN} --area 1,2,3", "four numbers"),
+        (f"{RUN} --area 0,9,9,0", "minima first"),
+        (f"{RUN} --name a/b", "campaign name"),
+        (f"{RUN} --export shapefile", "geotiff"),
+        (f"{RUN} --state mysql://h/d", "postgresql://"),
+        ("simulate --field moon", "no field"),
+        ("simulate --unit dBm", "leave out --unit"),
+        ("simulate --sensors 0", "1 to 2,000,000"),
+        ("simulate --replay missing.csv", "missing.csv"),
+        ("simulate --replay a.csv --field paper", "leave out --field"),
+        ("swarm --broker mqtt://127.0.0.1:1 --site s --field paper --drift 9", "log-distance"),
+        ("history", "no store is given"),
+        ("export --state nowhere", "no radiomap store"),
+        ("serve", "or --demo"),
+    ],
+)
+def test_bad_usage_exits_with_2_and_its_cause(line, cause, monkeypatch, tmp_path, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["radiomap", *line.split()])
+    monkeypatch.setattr(app, "configure_logs", lambda: None)
+    with pytest.raises(SystemExit) as ending:
+        app.main()
+    printed = capsys.readouterr()
+    assert (ending.value.code, printed.out, printed.err.count("\n")) == (2, "", 1)
+    assert cause in printed.err
