@@ -1,0 +1,130 @@
+// Holds what the user has chosen, and refreshes the page when that or the site changes.
+
+import { ApiError, getJson } from "./api.js";
+import { byId, element, fill, setText, toast } from "./dom.js";
+import { showFleet } from "./fleet-card.js";
+import { LAYER_NAMES } from "./layers.js";
+import { showResult } from "./result-card.js";
+import { onAction, showControls, showRun } from "./run-card.js";
+import { loadScene, runsOf } from "./scene.js";
+import { connect } from "./session.js";
+import { flyTo, showStage } from "./stage.js";
+import { onTimeline, showTimeline } from "./timeline.js";
+
+const IN_ADDRESS = ["campaign", "layer", "run", "baseline"];
+const FLEET_EVERY_MS = 5000;
+const RUNNING_EVERY_MS = 700;
+const RETRY_MS = 2000;
+
+/** Without a `run` the newest is followed. `before` is the page of history, and `pick` an end of it to go to. */
+const choice = {};
+let [site, connected, fleet, fleetVersion] = [null, false, null, 0];
+let [busy, outdated, timer] = [false, false, 0];
+
+const campaignNow = () => site.campaigns.find(({ name }) => name === choice.campaign) ?? site.campaigns[0];
+
+function readAddress() {
+  const given = new URLSearchParams(location.hash.slice(1));
+  for (const name of IN_ADDRESS) choice[name] = given.get(name);
+  if (!Object.hasOwn(LAYER_NAMES, choice.layer)) choice.layer = "map";
+  choice.before = null;
+}
+
+function choose(changes) {
+  Object.assign(choice, changes);
+  refresh();
+}
+
+function showChoice(campaign) {
+  document.title = `${campaign.name} · ${site.name} · radiomap`;
+  setText(byId("site"), site.name);
+  fill(byId("campaign"), site.campaigns.map(({ name }) => name), (names) => names.map((name) => new Option(name, name)));
+  if (byId("campaign").value !== campaign.name) byId("campaign").value = campaign.name;
+  byId("layers").querySelector(`[value=${choice.layer}]`).checked = true;
+  showControls(campaign, connected);
+}
+
+function writeAddress(campaign) {
+  const chosen = { ...choice, campaign: campaign.name };
+  const hash = `#${new URLSearchParams(IN_ADDRESS.filter((name) => chosen[name]).map((name) => [name, chosen[name]]))}`;
+  if (hash !== location.hash) history.replaceState(null, "", hash);
+}
+
+/** One load at a time: whatever changes meanwhile is taken up by the next. */
+async function refresh() {
+  if (!site) return;
+  showChoice(campaignNow());
+  outdated = true;
+  if (busy) return;
+  busy = true;
+  try {
+    while (outdated && connected) {
+      outdated = false;
+      clearTimeout(timer);
+      await loadAndShow(campaignNow()).catch(recover);
+    }
+  } finally {
+    busy = false;
+  }
+}
+
+async function loadAndShow(campaign) {
+  if (choice.pick != null) {
+    const { runs } = await runsOf(campaign, { before: choice.before });
+    Object.assign(choice, { run: runs.at(choice.pick)?.id, pick: null });
+  }
+  const asked = { ...choice };
+  const scene = await loadScene(campaign, asked, fleetVersion);
+  if (campaign.name !== campaignNow().name) return;
+  if (scene.run && scene.run.campaign !== campaign.name) throw new ApiError(404, "that run is another campaign's");
+  showRun(scene);
+  showResult(scene, flyTo);
+  showTimeline(scene, choice);
+  showStage(scene, site, fleet);
+  writeAddress(campaign);
+  if (scene.run?.state === "running" && !document.hidden) timer = setTimeout(refresh, RUNNING_EVERY_MS);
+}
+
+function recover(error) {
+  if (!(error instanceof ApiError)) throw error;
+  if (error.status) toast(error.message);
+  // A run may be deleted while it is looked at.
+  if ([404, 422].includes(error.status) && (choice.run || choice.baseline)) {
+    choose({ run: null, baseline: null, before: null });
+  } else {
+    timer = setTimeout(refresh, RETRY_MS);
+  }
+}
+
+async function pollFleet() {
+  const found = connected && !document.hidden && (await getJson("api/fleet").catch(() => null));
+  if (found) {
+    const isNews = JSON.stringify(found) !== JSON.stringify(fleet);
+    fleet = found;
+    showFleet(fleet);
+    if (isNews || choice.layer === "fleet") {
+      fleetVersion++;
+      refresh();
+    }
+  }
+  setTimeout(pollFleet, found?.sensors ? FLEET_EVERY_MS : FLEET_EVERY_MS / 5);
+}
+
+for (const [value, label] of Object.entries(LAYER_NAMES)) {
+  const radio = element("input", { type: "radio", name: "layer", value, onchange: () => choose({ layer: value }) });
+  byId("layers").append(element("label", {}, radio, label));
+}
+byId("campaign").addEventListener("change", ({ target }) => choose({ campaign: target.value, run: null, baseline: null, before: null }));
+addEventListener("hashchange", () => {
+  readAddress();
+  refresh();
+});
+onTimeline(choice, choose);
+onAction((action) => action === "start" && choose({ run: null, before: null }));
+readAddress();
+connect((news) => {
+  const isFirst = news && !site;
+  [site, connected] = [news ?? site, Boolean(news)];
+  refresh();
+  if (isFirst) pollFleet();
+});

@@ -1,0 +1,23 @@
+// Reads what packets.py writes.
+
+const TYPES = { float32: Float32Array, uint32: Uint32Array, uint8: Uint8Array };
+const WORLD_M = 2 * Math.PI * 6378137;
+
+const padded = (bytes) => Math.ceil(bytes / 4) * 4;
+let firstEast;
+
+export function readPacket(buffer) {
+  const length = new DataView(buffer).getUint32(0, true);
+  const { arrays, ...packet } = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
+  let offset = 4 + padded(length);
+  for (const [name, type, size] of arrays) {
+    packet[name] = new TYPES[type](buffer, offset, size);
+    offset += padded(packet[name].byteLength);
+  }
+  if (packet.geographic) {
+    // At the antimeridian, two packets of one site may lie a whole world apart.
+    firstEast ??= packet.origin[0];
+    packet.origin[0] += WORLD_M * Math.round((firstEast - packet.origin[0]) / WORLD_M);
+  }
+  return packet;
+}

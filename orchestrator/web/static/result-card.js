@@ -1,0 +1,51 @@
+// What the shown map is worth, what changed in it, and its files.
+
+import { download } from "./api.js";
+import { byId, element, fill, fillFigures, setText, toast } from "./dom.js";
+import { area, errorUnit, moment, percent, place, plural, quantity, short, signed } from "./format.js";
+
+function coverage({ values }, threshold) {
+  let covered = 0;
+  for (let cell = 0; cell < values.length; cell++) if (values[cell] >= threshold) covered++;
+  return covered / values.length;
+}
+
+export function showResult({ campaign, result, map }, goTo) {
+  byId("result").hidden = !result;
+  if (!result) return;
+  const { id, unit, rmse, method, report, files, skipped } = result;
+  const { threshold } = campaign.settings;
+  setText(byId("made"), moment(result.started));
+  fillFigures(byId("figures"), [
+    ["Estimated error", rmse === null ? "unknown" : quantity(rmse, errorUnit(unit))],
+    threshold !== null && unit === campaign.settings.unit && [`≥ ${short(threshold, 5)} ${unit}`, percent(coverage(map, threshold))],
+    ["Method", method],
+  ]);
+  byId("figures").title = report.quality.reason;
+
+  fill(byId("changes"), [report.changes ?? null, unit], ([changes]) => {
+    if (!changes) return [];
+    const summary = changes.length ? `${plural(changes.length, "change")} since the map before` : "No change since the map before";
+    const rows = changes.map(({ position, area_m2, difference }) =>
+      element(
+        "button",
+        { onclick: () => goTo(position), title: place(position, map.geographic) },
+        element("strong", {}, signed(difference, errorUnit(unit))),
+        element("span", { className: "muted" }, `over ${area(area_m2)}`),
+      ),
+    );
+    return [element("li", { className: "muted" }, summary), ...rows.map((row) => element("li", {}, row))];
+  });
+  const warnings = [...report.warnings, ...(skipped ? [`${plural(skipped, "scheduled run")} skipped before this one`] : [])];
+  fill(byId("warnings"), warnings, () => warnings.map((warning) => element("li", {}, warning)));
+
+  // The buttons stay while maps come and go, so that focus does too.
+  byId("files").dataset.run = id;
+  fill(byId("files"), files, () => files.map((name) => element("button", { onclick: save }, name)));
+}
+
+async function save({ currentTarget: button }) {
+  button.disabled = true;
+  await download(byId("files").dataset.run, button.textContent).catch((error) => toast(error.message));
+  button.disabled = false;
+}

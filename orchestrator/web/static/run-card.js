@@ -1,0 +1,84 @@
+// A run's progress by round, the campaign's schedule, and the buttons that steer it.
+
+import { act } from "./api.js";
+import { roundColour } from "./colours.js";
+import { byId, element, fill, setText, toast } from "./dom.js";
+import { count, duration, moment, percent } from "./format.js";
+import { serviceNow } from "./stream.js";
+
+const PHASES = { discovering: "Finding the fleet", planning: "Planning", collecting: "Collecting", mapping: "Making the map" };
+const STATES = { running: "Running", done: "Done", failed: "Failed", cancelled: "Cancelled", skipped: "Skipped" };
+const MAX_ROUNDS_LISTED = 4;
+
+let current = null;
+
+const actions = { start: () => "start", cancel: () => "cancel", pause: () => (current.paused ? "resume" : "pause") };
+
+export function onAction(done) {
+  for (const [id, action] of Object.entries(actions)) {
+    byId(id).addEventListener("click", () => act(current.name, action()).then(() => done(id), (error) => toast(error.message)));
+  }
+}
+
+export function showControls(campaign, connected) {
+  current = campaign;
+  byId("start").disabled = !connected || campaign.requested;
+  byId("cancel").disabled = !connected || !(campaign.running || campaign.requested);
+  byId("pause").disabled = !connected;
+  setText(byId("start"), campaign.requested ? "Queued" : "Run now");
+  setText(byId("pause"), campaign.paused ? "Resume" : "Pause");
+  showSchedule();
+}
+
+function showSchedule() {
+  if (!current) return;
+  const { paused, next_runs: times, settings: { every, cron, timezone } } = current;
+  const wait = Math.ceil((Date.parse(times[0]) - serviceNow()) / 1000);
+  const next = wait > 0 ? `Next run in ${duration(wait)}` : "The next run is due";
+  setText(byId("schedule"), paused ? "Paused: scheduled runs are skipped" : times.length ? next : "The schedule has ended");
+  const rule = every ? `Every ${duration(every)}` : `Cron ${cron} (${timezone})`;
+  setText(byId("next-runs"), rule + (times.length ? `: ${times.map(moment).join(", ")}` : ""));
+}
+setInterval(showSchedule, 500);
+
+export function showRun({ campaign, run, runWakes: wakes }) {
+  const phase = run?.state === "running" && campaign.status?.run === run.id && PHASES[campaign.status.phase];
+  setText(byId("run-title"), run ? `Run of ${moment(run.started)}` : "Run");
+  setText(byId("phase"), phase || STATES[run?.state] || "None yet");
+  byId("phase").dataset.tone = run?.state === "running" ? "busy" : (run?.state ?? "");
+
+  const tally = wakes?.tally ?? [];
+  const read = tally.reduce((sum, { accepted }) => sum + accepted, 0);
+  fill(byId("headline"), [read, wakes?.fleet], ([, fleet]) =>
+    fleet ? [element("strong", {}, count(read)), ` of ${count(fleet)} sensors read (${percent(read / fleet)})`] : [],
+  );
+  fill(byId("rounds"), wakes ? stepsOf(wakes, run) : [], (steps) =>
+    steps.map(({ name, purpose, colour, accepted, planned }) =>
+      element(
+        "li",
+        {},
+        element("span", {}, `${name} `, element("span", { className: "muted" }, purpose)),
+        element("span", {}, `${count(accepted)} / ${count(planned)}`),
+        element("progress", { max: planned, value: accepted, ariaLabel: name, style: { color: colour } }),
+      ),
+    ),
+  );
+}
+
+function stepsOf({ tally, strategy, budget }, run) {
+  const total = (rounds, what) => rounds.reduce((sum, round) => sum + round[what], 0);
+  const left = budget - total(tally, "planned");
+  // The rest of the budget has its row from the start, so that the buttons below do not jump.
+  const rounds = run.state === "running" && left > 0 ? [...tally, { planned: left, accepted: 0 }] : tally;
+  return rounds.slice(0, MAX_ROUNDS_LISTED).map((round, at) => {
+    const merged = at === MAX_ROUNDS_LISTED - 1 ? rounds.slice(at) : [round];
+    const first = strategy === "adaptive" ? "spread evenly" : "picked at random";
+    return {
+      name: merged.length > 1 ? `Rounds ${at + 1}–${rounds.length}` : `Round ${at + 1}`,
+      purpose: at === 0 ? first : at === 1 ? "steered by round 1" : "steered by all so far",
+      colour: roundColour(at + 1),
+      accepted: total(merged, "accepted"),
+      planned: total(merged, "planned"),
+    };
+  });
+}

@@ -1,0 +1,75 @@
+// Fetches what a choice of campaign, run and layer puts on the screen.
+
+import { getJson, getPacket } from "./api.js";
+
+const MAX_KEPT = 24;
+const RUNS_SHOWN = 50;
+
+const kept = new Map();
+
+/** For answers that never change under one key. */
+async function once(key, get) {
+  const answer = kept.get(key) ?? (await get());
+  kept.delete(key);
+  kept.set(key, answer);
+  if (kept.size > MAX_KEPT) kept.delete(kept.keys().next().value);
+  return answer;
+}
+
+const packetOf = (run, part) => getPacket(`ui/runs/${run.id}/${part}`);
+const mapOf = (run) => once(`map ${run.id}`, () => packetOf(run, "map"));
+const detailOf = (id) => once(`run ${id}`, () => getJson(`api/runs/${encodeURIComponent(id)}`));
+const wakesOf = (run) => (run.state === "running" ? packetOf(run, "wakes") : once(`wakes ${run.id}`, () => packetOf(run, "wakes")));
+
+/** A page of a campaign's runs, the newest first. */
+export function runsOf(campaign, filters) {
+  const given = Object.entries({ campaign: campaign.name, limit: RUNS_SHOWN, ...filters }).filter(([, value]) => value);
+  const path = `api/runs?${new URLSearchParams(given)}`;
+  return once(`${path} ${campaign.last_run?.id} ${campaign.last_run?.state} ${campaign.running}`, () => getJson(path));
+}
+
+async function chosenRun(campaign, id) {
+  if (!id) return campaign.last_run;
+  const run = await detailOf(id);
+  if (run.state === "running") kept.delete(`run ${id}`);
+  return run;
+}
+
+async function earlierThan(result, campaign, baseline) {
+  if (baseline && baseline !== result.id) return detailOf(baseline);
+  return (await runsOf(campaign, { state: "done", before: result.number, limit: 1 })).runs[0];
+}
+
+/**
+ * `run` is the chosen run, or the newest. `result` is the run whose `map` is shown: when following the newest,
+ * the last good map stays while another is made or has failed. `sensors` is the run whose sensors are shown.
+ */
+export async function loadScene(campaign, choice, fleetVersion) {
+  const { layer } = choice;
+  const [run, page] = await Promise.all([chosenRun(campaign, choice.run), runsOf(campaign, { before: choice.before })]);
+  const done = choice.run ? run.state === "done" && run : campaign.last_map;
+  const [result, map, runWakes, fleet] = await Promise.all([
+    done && detailOf(done.id),
+    done && mapOf(done),
+    run && wakesOf(run),
+    layer === "fleet" && once(`fleet ${fleetVersion}`, () => getPacket("ui/fleet")),
+  ]);
+  const scene = { campaign, layer, following: !choice.run, page, run, runWakes, result, map, fleet };
+
+  const isOwn = !result || (runWakes?.tally.length && ["running", "done"].includes(run.state));
+  const [shown, wakes] = isOwn ? [run, runWakes] : [result, await wakesOf(result)];
+  if (wakes && layer !== "fleet") {
+    const positions = await once(`positions ${wakes.roster}`, () => packetOf(shown, "positions"));
+    scene.sensors = { run: shown, wakes, positions };
+  }
+  if (layer === "difference" && result) {
+    scene.earlier = await earlierThan(result, campaign, choice.baseline);
+    scene.earlierMap = scene.earlier && (await mapOf(scene.earlier));
+  }
+  if (layer === "probability") {
+    const drawn = wakes?.hasProbability ? shown : result && (await wakesOf(result))?.hasProbability && result;
+    const get = async () => ({ ...(await packetOf(drawn, "probability")), started: drawn.started });
+    scene.probability = drawn && (await once(`probability ${drawn.id}`, get));
+  }
+  return scene;
+}
