@@ -39,6 +39,7 @@ def reconstruct(
     threshold: file_options.Threshold = None,
 ) -> None:
     """Make a map from a file of readings, without a broker."""
+    from orchestrator.formats.spread import spread_warning
     from orchestrator.mapping.grid import DEFAULT_CELLS
 
     started = time.perf_counter()
@@ -63,6 +64,8 @@ def reconstruct(
     read = time.perf_counter()
     radio_map = _make_map(source, layout, laid_out=bool(grid or area))
     warnings += summary.print_warnings(radio_map.quality.warnings)
+    if not area and (spread := spread_warning(radio_map, source.readings.positions)):
+        warnings += summary.print_warnings([spread])
     if points:
         warnings += summary.print_warnings(_outside(points, radio_map), at)
     report = {

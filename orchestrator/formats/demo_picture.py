@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 from scipy.spatial import KDTree
@@ -30,7 +31,7 @@ def draw_demo(result: "RunResult", truth: Floats, path: Path, *, scale: Scale | 
             image = drawing.show_cells(axes, radio_map, cells, norm, COLOURS)
             drawing.add_colour_bar(axes, image, label, location="bottom", pad=0.03)
         _draw_probability(chance, result)
-        _draw_rounds(sensors, result, truth, norm)
+        dots = _draw_rounds(sensors, result, truth, norm)
         pictures.veil_far(rebuilt, radio_map)
         if sources := pictures.mark_sources(rebuilt, radio_map, values=False):
             rebuilt.legend(handles=sources, fontsize=9, framealpha=0.85, edgecolor="none", handletextpad=0.1)
@@ -45,6 +46,7 @@ def draw_demo(result: "RunResult", truth: Floats, path: Path, *, scale: Scale | 
             axes.set_title(title, loc="left", fontsize=13, fontweight="bold", color=INK, pad=8)
             if axes is not true:
                 axes.set_ylabel("")
+        pictures.add_legend(sensors, dots)
 
 
 def _draw_probability(axes: Axes, result: "RunResult") -> None:
@@ -66,18 +68,17 @@ def _draw_probability(axes: Axes, result: "RunResult") -> None:
     )
 
 
-def _draw_rounds(axes: Axes, result: "RunResult", truth: Floats, norm: Normalize) -> None:
+def _draw_rounds(axes: Axes, result: "RunResult", truth: Floats, norm: Normalize) -> list[Artist]:
     drawing.show_cells(axes, result.map, truth, norm, "Greys").set_alpha(0.18)
     readings = Readings.of(result.readings)
     xy_m, first = result.map.frame.to_metres(readings.positions), readings.rounds <= 1
     last = int(readings.rounds.max(initial=1))
     size = float(np.clip(9000 / max(len(readings), 1), 2, 14))
     later = "Round 2" if last == 2 else f"Rounds 2 to {last}"
-    dots = [
+    return [
         axes.scatter(
             xy_m[rows, 0], xy_m[rows, 1], size, colour, linewidths=0, label=f"{name}: {rows.sum():,}"
         )
         for rows, colour, name in ((first, "#2b6cb0", "Round 1"), (~first, "#e8590c", later))
         if rows.any()
     ]
-    pictures.add_legend(axes, list(dots))

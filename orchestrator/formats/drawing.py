@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 from matplotlib import patheffects
@@ -29,15 +29,22 @@ INK = "#1f2933"
 HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _LOG_RATIO = 100
 _LOG_DECADES = 4
+_THINNEST = 8
 
 # Matplotlib shares its fonts and text layout among figures.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 @contextmanager
-def png_figure(file: BinaryIO, size_in: tuple[float, float], dpi: int = 130) -> Iterator[Figure]:
+def png_figure(
+    file: BinaryIO,
+    size_in: tuple[float, float],
+    dpi: int = 130,
+    layout: Literal["compressed"] | None = "compressed",
+) -> Iterator[Figure]:
+    """The picture is cropped or extended to what is drawn."""
     with _ONE_AT_A_TIME:
-        figure = Figure(figsize=size_in, dpi=dpi, layout="compressed", facecolor="white")
+        figure = Figure(figsize=size_in, dpi=dpi, layout=layout, facecolor="white")
         yield figure
         # A file name or unit in a script that the font lacks is drawn as boxes, which is warning enough.
         warnings.filterwarnings("ignore", message="Glyph .* missing from", category=UserWarning)
@@ -94,12 +101,19 @@ def add_colour_bar(axes: Axes, colours: ScalarMappable, label: str, **placing: A
     return bar
 
 
+def drawn_ratio(radio_map: RadioMap) -> float:
+    """Height over width. To scale, a map of one road would be too thin to see."""
+    x_min, y_min, x_max, y_max = radio_map.grid.bounds
+    return float(np.clip((y_max - y_min) / (x_max - x_min), 1 / _THINNEST, _THINNEST))
+
+
 def frame_axes(axes: Axes, radio_map: RadioMap) -> None:
     """Limit the axes to the grid, and label them like the input's positions."""
     x_min, y_min, x_max, y_max = radio_map.grid.bounds
-    # To scale, a map of one road would be too thin to see.
-    thin = not 1 / 12 < (x_max - x_min) / (y_max - y_min) < 12
-    axes.set(xlim=(x_min, x_max), ylim=(y_min, y_max), aspect="auto" if thin else "equal")
+    axes.set(xlim=(x_min, x_max), ylim=(y_min, y_max), aspect="auto")
+    axes.set_box_aspect(drawn_ratio(radio_map))
+    if drawn_ratio(radio_map) > 2.5:
+        axes.tick_params("x", labelrotation=90)
     axes.tick_params(labelsize=9, colors=INK)
     axes.spines[:].set_color("#9aa5b1")
     if radio_map.frame.geographic and _mark_degrees(axes, radio_map):
@@ -117,8 +131,7 @@ def frame_axes(axes: Axes, radio_map: RadioMap) -> None:
 
 
 def _ticks_across(radio_map: RadioMap) -> int:
-    x_min, y_min, x_max, y_max = radio_map.grid.bounds
-    return int(np.clip(6 * (x_max - x_min) / (y_max - y_min), 2, 6))
+    return int(np.clip(6 / drawn_ratio(radio_map), 2, 6))
 
 
 def _mark_degrees(axes: Axes, radio_map: RadioMap) -> bool:
@@ -131,7 +144,7 @@ def _mark_degrees(axes: Axes, radio_map: RadioMap) -> bool:
         return False
     for axis, degrees, metres, most in (
         (axes.xaxis, lon, x, _ticks_across(radio_map)),
-        (axes.yaxis, lat, y, 6),
+        (axes.yaxis, lat, y, int(np.clip(12 * drawn_ratio(radio_map), 3, 6))),
     ):
         ticks = np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(degrees[0], degrees[-1]))
         decimals = max(0, math.ceil(-math.log10(ticks[1] - ticks[0]) - 1e-6))
@@ -150,5 +163,5 @@ def _add_scale_bar(axes: Axes, width_m: float) -> None:
     ends = [0.03, 0.03 + length_m / width_m]
     halo = [patheffects.withStroke(linewidth=4.5, foreground="white")]
     axes.plot(ends, [0.03, 0.03], color=INK, lw=2, transform=axes.transAxes, path_effects=halo, zorder=6)
-    style: dict[str, Any] = {"ha": "center", "fontsize": 9, "color": INK, "path_effects": HALO, "zorder": 6}
-    axes.annotate(label, (sum(ends) / 2, 0.03), (0, 5), "axes fraction", "offset points", **style)
+    style: dict[str, Any] = {"ha": "left", "fontsize": 9, "color": INK, "path_effects": HALO, "zorder": 6}
+    axes.annotate(label, (ends[0], 0.03), (0, 5), "axes fraction", "offset points", **style)

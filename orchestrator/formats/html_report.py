@@ -61,8 +61,6 @@ def _subtitle(content: Content, report: dict[str, Any]) -> str:
     facts = [f"{rows} × {columns} cells"]
     if "started" in report:
         facts.insert(0, f"Started {str(report['started'])[:16].replace('T', ' ')} UTC")
-    if conditions := report.get("settings", {}).get("where"):
-        facts.append(f"rows with {' and '.join(conditions)}")
     return ", ".join(facts)
 
 

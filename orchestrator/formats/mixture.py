@@ -11,7 +11,7 @@ from collections import Counter
 
 import numpy as np
 
-from orchestrator.formats.columns import is_other_quantity, names_a_position, option_name
+from orchestrator.formats.columns import is_other_quantity, names_a_position, option_name, split_name
 from orchestrator.formats.table import Table
 from orchestrator.formats.text import listed, quoted
 from orchestrator.mapping.arrays import Floats, Indices
@@ -26,6 +26,7 @@ MIN_Z_SCORE = 4.0
 _MIN_PAIRS = 12
 _PLACES_ACROSS = 100
 _NEIGHBOURS = 10
+_RECEIVERS = {"device", "phone", "handset", "model", "receiver", "rx", "ue", "sensor", "scanner"}
 
 
 def mixture_warning(table: Table, survey: Survey, ignore: set[int]) -> str | None:
@@ -59,9 +60,12 @@ def mixture_warning(table: Table, survey: Survey, ignore: set[int]) -> str | Non
     name, common = table.header[-minus_at], [label for label, _ in Counter(labels).most_common()]
     column = option_name(table, -minus_at)
     example = next((label for label in common if label.isprintable() and 0 < len(label) <= 60), "VALUE")
+    mixed = (
+        "several transmitters" if _RECEIVERS.isdisjoint(split_name(name).words) else "receivers that disagree"
+    )
     unit = "dB" if Unit(survey.unit).is_decibel else survey.unit
     return (
-        f"the file seems to mix several transmitters: neighbouring readings differ by {between:.3g} {unit} "
+        f"the file seems to mix {mixed}: neighbouring readings differ by {between:.3g} {unit} "
         f"when their {quoted(name)} differs, and by {within:.3g} {unit} when it is the same. "
         f"Map one of {listed(map(quoted, common), 6)}, as in --where {shlex.quote(f'{column}={example}')}"
     )

@@ -77,8 +77,13 @@ def write_run(
     scale: Scale | None = None,
     threshold: float | None = None,
 ) -> list[Path]:
-    """Write a campaign's files. An impossible export is an InputError, once the others are written."""
-    return _write(_content_of(result, scale, threshold, points), Path(out), exports)
+    """Write a campaign's files. An impossible one is an InputError, once the others are written."""
+    try:
+        content = _content_of(result, scale, threshold, points)
+    except InputError as error:
+        _write(_content_of(result, scale, threshold), Path(out), exports)
+        raise InputError(f"{error}. The other files are in {out}") from None
+    return _write(content, Path(out), exports)
 
 
 def write_reconstruction(
@@ -94,12 +99,15 @@ def write_reconstruction(
 ) -> list[Path]:
     """Write the files of a map made from a survey file. An input file is never replaced."""
     estimates = _estimate(radio_map, points)
-    content = Content(source.path.name, radio_map, source.readings, report, estimates, scale, threshold)
+    title = ", ".join([source.path.name, *source.where])
+    content = Content(title, radio_map, source.readings, report, estimates, scale, threshold)
     return _write(content, Path(out), exports, [source.path] + ([points.path] if points else []))
 
 
 def left_over(out: Path, written: Sequence[Path]) -> list[str]:
     """Optional outputs in the folder that belong to an earlier map."""
+    if out / "map.csv" not in written:
+        return []
     optional = set(_FILES) - set(_names(())) - {path.name for path in written}
     return [name for name in _FILES if name in optional and (out / name).exists()]
 

@@ -1,5 +1,7 @@
 """``map.png``, and the picture of the uncertainty."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -7,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
 
 from orchestrator.formats import drawing
 from orchestrator.formats.content import Content
@@ -25,12 +28,13 @@ def map_png(content: Content, file: BinaryIO) -> None:
     facts = f"{quality.method}, {quality.readings:,} reading{'s' * (quality.readings != 1)}"
     if quality.rmse is not None:
         facts += f", estimated error {quality.rmse:.3g} {content.error_unit}"
-    with drawing.png_figure(file, _size_in(radio_map)) as figure:
-        axes = figure.add_subplot()
+    with _map_axes(file, radio_map) as (axes, bar):
         image = drawing.show_cells(axes, radio_map, radio_map.values, norm, COLOURS)
         marks = [*_mark_readings(axes, content), *mark_sources(axes, radio_map), *veil_far(axes, radio_map)]
         drawing.frame_axes(axes, radio_map)
-        drawing.add_colour_bar(axes, image, literal(f"Signal ({unit.label})"), extend=_overflow(content))
+        drawing.add_colour_bar(
+            axes, image, literal(f"Signal ({unit.label})"), cax=bar, extend=_overflow(content)
+        )
         axes.set_title(f"{literal(content.title)}\n{literal(facts)}", loc="left", fontsize=11, color=INK)
         add_legend(axes, marks)
 
@@ -39,11 +43,10 @@ def std_png(content: Content, file: BinaryIO) -> None:
     radio_map = content.map
     assert radio_map.std is not None
     norm = drawing.colour_norm(radio_map.std, radio_map.unit)
-    with drawing.png_figure(file, _size_in(radio_map)) as figure:
-        axes = figure.add_subplot()
+    with _map_axes(file, radio_map) as (axes, bar):
         image = drawing.show_cells(axes, radio_map, radio_map.std, norm, "magma_r")
         drawing.frame_axes(axes, radio_map)
-        drawing.add_colour_bar(axes, image, literal(f"Standard deviation ({content.error_unit})"))
+        drawing.add_colour_bar(axes, image, literal(f"Standard deviation ({content.error_unit})"), cax=bar)
 
 
 def veil_far(axes: Axes, radio_map: RadioMap) -> list[Artist]:
@@ -70,7 +73,9 @@ def mark_sources(axes: Axes, radio_map: RadioMap, *, values: bool = True) -> lis
 def add_legend(axes: Axes, marks: list[Artist]) -> None:
     if not marks:
         return
-    below = axes.transAxes + _points_down(axes, 36)
+    labels = axes.xaxis.get_tightbbox()
+    down_in = (axes.bbox.y0 - labels.y0) / axes.figure.dpi if labels else 0.0
+    below = axes.transAxes + ScaledTranslation(0, -down_in, axes.figure.dpi_scale_trans)
     legend = axes.legend(
         handles=marks,
         loc="upper center",
@@ -84,12 +89,6 @@ def add_legend(axes: Axes, marks: list[Artist]) -> None:
         if handle is not None and hasattr(handle, "set_sizes"):
             handle.set_sizes([30])
             handle.set_alpha(1)
-
-
-def _points_down(axes: Axes, points: float) -> Any:
-    from matplotlib.transforms import ScaledTranslation
-
-    return ScaledTranslation(0, -points / 72, axes.figure.dpi_scale_trans)
 
 
 def _mark_readings(axes: Axes, content: Content) -> list[Artist]:
@@ -116,7 +115,15 @@ def _overflow(content: Content) -> str:
     return ("neither", "min", "max", "both")[int(under) + 2 * int(over)]
 
 
-def _size_in(radio_map: RadioMap) -> tuple[float, float]:
-    x_min, y_min, x_max, y_max = radio_map.grid.bounds
-    ratio = (y_max - y_min) / (x_max - x_min)
-    return float(np.clip(6.5 / ratio + 2, 4.5, 9)), float(np.clip(7 * ratio + 1.6, 3.2, 8))
+@contextmanager
+def _map_axes(file: BinaryIO, radio_map: RadioMap) -> Iterator[tuple[Axes, Axes]]:
+    """Axes for a map and its colour bar, placed in inches: automatic layout fails on thin maps."""
+    ratio = drawing.drawn_ratio(radio_map)
+    width = min(6.5 / ratio, 7.5 if ratio > 0.4 else 10)
+    height = width * ratio
+    bar = max(1.0, 2 / height)
+    with drawing.png_figure(file, (width, height), layout=None) as figure:
+        yield (
+            figure.add_axes((0, 0, 1, 1)),
+            figure.add_axes((1 + 0.2 / width, (1 - bar) / 2, 0.2 / width, bar)),
+        )

@@ -38,7 +38,7 @@ class SurveyFile:
 
     Every position is finite, and so is every value but that of a below-floor reading without one.
     ``lines`` holds each reading's line, ``skipped`` the lines left out by cause, and ``filtered`` the number
-    of rows that ``--where`` removed. ``warnings`` are sentences for the user, and cover the skipped rows.
+    of rows that ``where`` removed. ``warnings`` are sentences for the user, and cover the skipped rows.
     """
 
     path: Path
@@ -47,6 +47,7 @@ class SurveyFile:
     lines: Indices
     columns: dict[str, str]
     skipped: dict[str, list[int]]
+    where: tuple[str, ...]
     filtered: int
     warnings: list[str]
 
@@ -114,7 +115,9 @@ def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
     names = ("lon", "lat") if axes.degrees else ("x", "y")
     used = {names[0]: axes.east, names[1]: axes.north, "value": value}
     columns = {role: table.header[index] for role, index in used.items()}
-    return SurveyFile(table.path, survey, readings, table.lines, columns, table.skipped, filtered, warnings)
+    return SurveyFile(
+        table.path, survey, readings, table.lines, columns, table.skipped, options.where, filtered, warnings
+    )
 
 
 def read_ids(table: Table, index: int | None) -> Texts:
