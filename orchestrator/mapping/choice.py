@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from orchestrator.mapping.arrays import Floats, Indices
 from orchestrator.mapping.completion import NuclearNorm
@@ -69,7 +68,7 @@ def _held_out_errors(kriged: Kriged, heard: Indices, samples: Samples, grid: Gri
     )
     # Completion has no cheap way to leave out one place at a time, so it loses a tenth of them at once.
     held = heard[evenly(len(heard), min(MAX_HELD_OUT, len(heard) // 10 if completes else len(heard)))]
-    others = nearest(KDTree(xy_m), xy_m[held], NearestNeighbours.neighbours + 1)[1][:, 1:]
+    others = nearest(kriged.field.tree, xy_m[held], NearestNeighbours.neighbours + 1)[1][:, 1:]
     estimates = {"kriging": kriged.held_out()[held], "knn": values[others].mean(axis=1)}
     if completes:
         rest = samples.take(~np.isin(kriged.places.of_reading, held))

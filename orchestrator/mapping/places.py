@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from orchestrator.mapping.arrays import Floats, Indices
 
 _BITS = 28
+_CHUNK = 50_000
 _GOLDEN = 0.6180339887498949
 
 
@@ -82,9 +83,12 @@ def nearest(tree: KDTree, xy_m: Floats, count: int) -> tuple[Floats, Indices]:
 
 def local_mean(tree: KDTree, ratios: Floats, xy_m: Floats, count: int, prior: float) -> Floats:
     """A tapered mean of the nearest ratios, drawn towards 1 as if by ``prior`` more of them."""
-    distance, index = nearest(tree, xy_m, count)
-    weights = 1.0 - distance / np.maximum(distance[:, -1:], np.finfo(float).tiny)
-    return np.asarray(((weights * ratios[index]).sum(axis=1) + prior) / (weights.sum(axis=1) + prior))
+    means = []
+    for part in np.array_split(xy_m, len(xy_m) // _CHUNK + 1):
+        distance, index = nearest(tree, part, count)
+        weights = 1.0 - distance / np.maximum(distance[:, -1:], np.finfo(float).tiny)
+        means.append(((weights * ratios[index]).sum(axis=1) + prior) / (weights.sum(axis=1) + prior))
+    return np.concatenate(means)
 
 
 def _spread_bits(whole: Indices) -> Indices:

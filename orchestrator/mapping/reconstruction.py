@@ -88,7 +88,8 @@ def map_survey(
         elif sensors_m is not None:
             rmse = error_at(model, unread(sensors_m, samples.xy_m))
         else:
-            rmse = float(np.sqrt(np.mean(estimate.std[~far | far.all()] ** 2)))
+            near = ~far | far.all()
+            rmse = error_at(model, grid.centres()[near.ravel()], estimate.std[near])
 
     peaks = [] if rmse is None else find_peaks(estimate.values, far, _typical(estimate.std, far))
     positions = frame.to_positions(grid.centres()[peaks]).tolist()

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from orchestrator.mapping.arrays import Floats, Mask
 from orchestrator.mapping.grid import Grid
 from orchestrator.mapping.interfaces import Estimate, Model
+from orchestrator.mapping.kriging.method import Kriged
 from orchestrator.mapping.places import Places, evenly, nearest
 
 MAX_PROBES = 2000
@@ -34,14 +35,24 @@ class Checked:
         return Estimate(values, np.hypot(reference.std, values - reference.values))
 
 
-def error_at(model: Model, xy_m: Floats) -> float | None:
-    """The expected RMSE over these points.
+def error_at(model: Model, xy_m: Floats, std: Floats | None = None) -> float | None:
+    """The expected RMSE over these points, where the model's ``std`` may already be known.
 
     The plain mean of held-out errors would mislead: adaptive sampling crowds its readings where errors are
     large, and a track has a reading beside every reading. The model's variance allows for both.
     """
-    std = model.predict(xy_m[evenly(len(xy_m), MAX_PROBES)]).std
-    return None if std is None else float(np.sqrt(np.mean(std**2)))
+    if std is None:
+        xy_m = xy_m[evenly(len(xy_m), MAX_PROBES)]
+        std = model.predict(xy_m).std
+    if std is None:
+        return None
+    variance = np.mean(std**2)
+    if isinstance(model, Kriged) and model.warp.knee is not None:
+        # A few peaks make up most of this error, and a variance from the warped scale underrates them.
+        # So it is averaged with the held-out errors, each weighted by the ground that is nearest to it.
+        errors = np.where(model.below_floor, 0.0, model.held_out() - model.values)
+        variance = (variance + np.mean(errors[model.field.tree.query(xy_m)[1]] ** 2)) / 2
+    return float(np.sqrt(variance))
 
 
 def unread(sensors_m: Floats, read_m: Floats) -> Floats:

@@ -146,6 +146,8 @@ def test_a_lone_release_over_a_quiet_background_is_flagged_and_kept():
     radio_map = mapped(values, unit="nSv/h")
     assert radio_map.quality.suspects == [7]
     assert radio_map.at(XY[7]).values[0] == 1500
+    # Another such release could lie between the readings, and the error says so.
+    assert radio_map.quality.rmse > 30
 
 
 def test_heavy_tails_are_not_wild():

@@ -16,7 +16,7 @@ from orchestrator.mapping.warp import DB_PER_NEPER
 
 MAX_TREND_READINGS = 1000
 CALIBRATION_NEIGHBOURS = 32
-CALIBRATION_PRIOR = 1.5
+CALIBRATION_PRIOR = 2.5
 
 _CHUNK = 50_000
 _MAX_SURPRISE = 10.0
@@ -45,8 +45,8 @@ class Scales:
 class KrigedField:
     """``held_out`` and ``held_out_variance`` predict each place from all the others.
 
-    ``surprise`` is the squared error of that prediction over its variance, and ``log_calibration`` the
-    logarithm of its local mean: the factor by which the model's variance has proved wrong around there.
+    ``surprise`` is the squared error of that prediction over its variance, and ``calibration`` its
+    local mean: the factor by which the model's variance has proved wrong around there.
     """
 
     scales: Scales
@@ -54,18 +54,21 @@ class KrigedField:
     held_out: Floats
     held_out_variance: Floats
     surprise: Floats
-    log_calibration: Floats
+    calibration: Floats
+    tree: KDTree
 
     def predict(self, xy_m: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance."""
-        sites, logs = self.scales.sites(xy_m), self.log_calibration
-        mean, variance, departure = self.process.predict(sites, logs - logs.mean())
-        variance *= np.exp(np.clip(departure + logs.mean(), logs.min(), logs.max())) * self.scales.std**2
+        sites, usual = self.scales.sites(xy_m), self.calibration.mean()
+        mean, variance = self.process.predict(sites)
+        variance *= (
+            usual * self.scales.std**2 * local_mean(self.tree, self.calibration / usual, xy_m, 6, 0.02)
+        )
         return (mean + sites.level) * self.scales.std + self.scales.mean, variance
 
     def calibrated(self) -> Floats:
         """The variance of each held-out prediction, with the local factor applied."""
-        return np.asarray(self.held_out_variance * np.exp(self.log_calibration))
+        return np.asarray(self.held_out_variance * self.calibration)
 
     def relative_variance(self, xy_m: Floats) -> Floats:
         """How much the field varies at each point by the trend alone, wherever the readings are."""
@@ -97,15 +100,16 @@ def fit_field(places: Places, values: Floats, below_floor: Mask, *, path_loss: b
     mean, variance = process.leave_one_out()
     surprise = (readings.values - mean) ** 2 / variance
     surprise[below_floor & (mean < readings.values)] = 1.0
+    tree = KDTree(places.xy_m)
     held_out = (mean + sites.level) * scales.std + scales.mean
     return KrigedField(
-        scales, process, held_out, variance * scales.std**2, surprise, _calibrate(sites.xy, surprise)
+        scales, process, held_out, variance * scales.std**2, surprise, _calibrate(tree, surprise), tree
     )
 
 
-def _calibrate(xy: Floats, surprise: Floats) -> Floats:
+def _calibrate(tree: KDTree, surprise: Floats) -> Floats:
     # One hot spot can make up most of the mean, which would widen the intervals of all the quiet ground.
     capped = np.minimum(surprise, _MAX_SURPRISE * np.quantile(surprise, 0.75))
     usual = (capped.sum() + CALIBRATION_PRIOR) / (len(surprise) + CALIBRATION_PRIOR)
-    local = local_mean(KDTree(xy), surprise / usual, xy, CALIBRATION_NEIGHBOURS, CALIBRATION_PRIOR)
-    return np.asarray(np.log(usual * local))
+    local = local_mean(tree, surprise / usual, tree.data, CALIBRATION_NEIGHBOURS, CALIBRATION_PRIOR)
+    return np.asarray(usual * local)

@@ -24,24 +24,21 @@ class Process:
     readings: Readings
     tiles: Tile
 
-    def predict(self, sites: Sites, layer: Floats) -> tuple[Floats, Floats, Floats]:
-        """The mean and variance of a new reading at each site, and ``layer`` kriged with the same weights."""
-        sums, total = np.zeros((len(sites.xy), 3)), np.zeros(len(sites.xy))
+    def predict(self, sites: Sites) -> tuple[Floats, Floats]:
+        """The mean and variance of a new reading at each site."""
+        sums = np.zeros((3, len(sites.xy)))
         for rows, points, blend in self.tiles.cover(sites.xy):
             known = self.readings.take(rows)
             root = inverse_root(self.covariance.among(known))
-            weights = root.T @ (root @ np.column_stack([known.values, layer[rows]]))
-            size = _CHUNK_ENTRIES // len(rows)
+            weights, size = root.T @ (root @ known.values), _CHUNK_ENTRIES // len(rows)
             for start in range(0, len(points), size):
                 chunk, share = points[start : start + size], blend[start : start + size]
                 cross = self.covariance.between(sites.take(chunk), known.sites)
-                kriged = cross @ weights
+                mean = cross @ weights
                 whitened = blas.dtrmm(1.0, root, cross.T, lower=True, overwrite_b=True)
-                explained = np.einsum("ij,ij->j", whitened, whitened)
-                sums[chunk] += share[:, None] * np.column_stack([kriged, explained])
-            total[points] += blend
-        mean, kriged_layer, explained = sums.T / total
-        return mean, np.maximum(self.covariance.variance(sites) - explained, 0.0), kriged_layer
+                sums[:, chunk] += [share * mean, share * np.einsum("ij,ij->j", whitened, whitened), share]
+        mean, explained = sums[:2] / sums[2]
+        return mean, np.maximum(self.covariance.variance(sites) - explained, 0.0)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """The mean and variance of each reading, given all the others."""

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
 from orchestrator.mapping.arrays import Floats, Indices
@@ -80,13 +79,13 @@ class AdaptiveSampling:
 def _roughness(model: Kriged, xy_m: Floats) -> Floats:
     """How large the errors of the map have been near each point, as a variance relative to the usual."""
     surprise = model.field.surprise / max(model.field.surprise.mean(), 1e-12)
-    nearby = local_mean(KDTree(model.places.xy_m), surprise, xy_m, ROUGHNESS_NEIGHBOURS, ROUGHNESS_PRIOR)
+    nearby = local_mean(model.field.tree, surprise, xy_m, ROUGHNESS_NEIGHBOURS, ROUGHNESS_PRIOR)
     return nearby * model.field.relative_variance(xy_m)
 
 
 def _most_hopeful(model: Kriged, xy_m: Floats, count: int) -> tuple[Indices, Floats]:
     """The sensors with the highest plausible values, and those values."""
-    beside = model.values[nearest(KDTree(model.places.xy_m), xy_m, 3)[1]].max(axis=1)
+    beside = model.values[nearest(model.field.tree, xy_m, 3)[1]].max(axis=1)
     shortlist = np.argsort(-beside, kind="stable")[: max(MIN_SHORTLIST, 10 * count)]
     mean, variance = model.field.predict(xy_m[shortlist])
     hope = mean + OPTIMISM * np.sqrt(variance)

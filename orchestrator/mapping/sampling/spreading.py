@@ -10,7 +10,7 @@ from orchestrator.mapping.places import nearest
 from orchestrator.mapping.sampling.draws import draw_fixed, hilbert_order, inclusion_probabilities
 
 POOL_PER_READING = 4
-MIN_POOL = 4000
+MIN_POOL = 10_000
 NUGGET = 0.5
 
 _CENTRING_PASSES = 4

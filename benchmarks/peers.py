@@ -1,0 +1,35 @@
+"""PyKrige and GPBoost, as a user of each would call them. Each gives values and standard deviations.
+
+They come with ``pip install '.[peers]'``.
+"""
+
+import gpboost
+import numpy as np
+from pykrige.ok import OrdinaryKriging
+
+
+def pykrige(xy_m, values, points_m):
+    model = OrdinaryKriging(*xy_m.T, values, variogram_model="exponential")
+    # In one piece, a large set of points would take gigabytes.
+    parts = [
+        model.execute("points", *part.T) for part in np.array_split(points_m, len(points_m) // 20_001 + 1)
+    ]
+    mean, variance = (np.concatenate(layer) for layer in zip(*parts, strict=True))
+    return np.asarray(mean), np.sqrt(np.maximum(np.asarray(variance), 0))
+
+
+def gpboost_exact(xy_m, values, points_m):
+    return _gpboost(xy_m, values, points_m, "none")
+
+
+def gpboost_vecchia(xy_m, values, points_m):
+    return _gpboost(xy_m, values, points_m, "vecchia")
+
+
+def _gpboost(xy_m, values, points_m, approximation):
+    model = gpboost.GPModel(
+        gp_coords=xy_m, cov_function="exponential", gp_approx=approximation, num_parallel_threads=1
+    )
+    model.fit(y=values, X=np.ones((len(values), 1)))
+    found = model.predict(gp_coords_pred=points_m, X_pred=np.ones((len(points_m), 1)), predict_var=True)
+    return found["mu"], np.sqrt(found["var"])
