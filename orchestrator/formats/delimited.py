@@ -95,7 +95,8 @@ def _find_layout(lines: list[str], score: HeaderScore) -> tuple[str, int, list[s
         rows = list(_records(sample, filled[0] if filled else 0, delimiter, 2, {}))
         rows = [(line, row) for line, row in rows if row]
         (named, width), at, header = find_header([row for _, row in rows], score)
-        start = rows[at][0] - 1 if at < len(rows) else len(sample)
+        # The data starts where the header ends, so that a broken first row is counted too.
+        start = rows[at - 1][0] + "".join(rows[at - 1][1]).count("\n") if at else min(filled, default=0)
         if delimiter == " " and not named and any(layout[0][1] > 1 for layout in layouts):
             continue
         layouts.append(((named, 0 if delimiter == " " else width), -len(layouts), delimiter, start, header))

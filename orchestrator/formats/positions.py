@@ -121,7 +121,7 @@ def _apply_hemispheres(table: Table, index: int, degrees: Floats, letters: str) 
     flip = np.full(len(table), (split_name(table.header[index]).unit or "").lstrip("°deg ") == negative)
     if index + 1 < len(table.header):
         sample = {cell.strip().upper() for cell in table.cells[:: len(table) // 200 + 1, index + 1].tolist()}
-        named = "".join(split_name(table.header[index + 1]).words).upper()
+        named = re.sub("[^A-Z]", "", table.header[index + 1].upper())
         says_so = named in (letters, letters[::-1], "") or re.search("HEMI|REF|INDIC|LAT|LON|NS|EW", named)
         if says_so and sample & set(letters):
             flip |= np.strings.upper(table.column(index + 1)) == negative

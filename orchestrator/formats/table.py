@@ -111,7 +111,7 @@ def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[tuple[int, i
     usual = max(set(filled), key=lambda width: (filled.count(width), width), default=0)
     # Cells that are numbers name nothing, and a line of prose is not split like the data below it.
     scores = [
-        score(row[:width]) if 2 * width > usual and _numbers_in(row[:width]) < max(width - 1, 1) else 0
+        score(row[:width]) if 2 * width >= usual and _numbers_in(row[:width]) < max(width - 1, 1) else 0
         for row, width in zip(rows, widths, strict=True)
     ]
     if any(scores):

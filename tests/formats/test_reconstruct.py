@@ -1,0 +1,124 @@
+"""``radiomap reconstruct``. Most tests call the command in this process, which spares its imports."""
+
+import csv
+import json
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+from orchestrator import formats
+from orchestrator.cli.reconstruct import reconstruct
+from orchestrator.errors import InputError
+from tests.formats.scenes import as_csv, geographic_run, lattice, on_earth, signal
+from tests.support.commands import radiomap
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Runs the command, and gives the report and the arrays."""
+    app = typer.Typer()
+    app.command()(reconstruct)
+
+    def call(*arguments, out=tmp_path / "out"):
+        app([*map(str, arguments), "--out", str(out)], standalone_mode=False)
+        with np.load(out / "map.npz") as arrays:
+            return json.loads((out / "report.json").read_text()), dict(arrays)
+
+    return call
+
+
+def advice(report, option):
+    """The option that a warning suggests, as a shell would split it."""
+    (warning,) = (warning for warning in report["warnings"] if option in warning)
+    return shlex.split(warning[warning.index(option) :])
+
+
+def test_a_drive_test_becomes_a_map_and_estimates(tmp_path):
+    options = ["--where", "PCI=101", "--at", EXAMPLES / "points.csv", "--grid", 30, "--out", tmp_path]
+    done = radiomap("reconstruct", EXAMPLES / "drive-test.csv", *options, "--export", "geotiff,geojson")
+    assert "Estimated error" in done.stdout
+    assert "skipped 2 rows with no value (lines 104, 249)" in done.stderr
+    assert "mix" not in done.stderr
+    assert len(list(tmp_path.iterdir())) == 9
+    rows = list(csv.DictReader((tmp_path / "estimates.csv").read_text().splitlines()))
+    assert [row["id"] for row in rows] == ["Library", "Canteen", "Workshop", "Main gate", "Car park"]
+    assert list(rows[0]) == ["lat", "lon", "value", "std", "id"]
+    assert max(rows, key=lambda row: float(row["value"])) is rows[0]
+
+
+def test_bad_input_is_one_line_and_exit_2(tmp_path):
+    done = radiomap("reconstruct", tmp_path / "absent.csv", "--out", tmp_path / "out", expect=2)
+    assert re.fullmatch(r"radiomap: cannot read .*absent.csv: No such file or directory\n", done.stderr)
+    assert not (tmp_path / "out").exists()
+
+
+def test_following_the_advice_on_a_mixture_gives_a_better_map(command):
+    options = (EXAMPLES / "drive-test.csv", "--grid", 20, "--method", "kriging")
+    mixed, _ = command(*options)
+    single, _ = command(*options, *advice(mixed, "--where"))
+    assert single["quality"]["rmse"] < mixed["quality"]["rmse"] / 2
+    assert single["input"]["filtered"] > 100
+
+
+@pytest.mark.parametrize("corner", [(24.9, 60.2), (179.996, -16.8)])
+def test_following_the_advice_on_an_outlying_group_gives_a_closer_map(command, saved, corner):
+    xy_m = np.vstack([lattice(), lattice()[:10] / 4 + (3000, 200)])
+    path = saved(as_csv("lon,lat,value", *on_earth(xy_m, corner).T, signal(xy_m)))
+    report, wide = command(path, "--grid", 30, "--method", "knn")
+    _, close = command(path, "--grid", 30, "--method", "knn", *advice(report, "--area="))
+    assert (30 * wide["step"][0], 30 * close["step"][0]) == pytest.approx((3125, 900), abs=30)
+
+
+def test_readings_are_read_back_to_the_same_map(command, tmp_path):
+    run = geographic_run(area=(24.89, 60.19, 24.93, 60.21), below=(16, 33))
+    formats.write_run(run, tmp_path / "run")
+    readings = tmp_path / "run" / "readings.csv"
+    _, again = command(readings, "--method", "kriging")
+    np.testing.assert_allclose(again["values"], run.map.values, atol=1e-9)
+    assert (tmp_path / "out" / "map.csv").read_bytes()[:40] == (tmp_path / "run" / "map.csv").read_bytes()[
+        :40
+    ]
+    assert (tmp_path / "out" / "readings.csv").read_bytes() == readings.read_bytes()
+
+    before = readings.read_bytes()
+    _, fewer = command(readings, "--method", "knn", "--where", "round=1", out=tmp_path / "run")
+    assert fewer["values"].shape[1] == 100
+    assert readings.read_bytes() == before
+
+
+def test_a_row_without_a_fix_does_not_stretch_the_map(command, saved):
+    lon_lat = np.vstack([on_earth(lattice()), np.zeros((40, 2))])
+    path = saved(as_csv("lon,lat,value", *lon_lat.T, np.append(signal(lattice()), [-70] * 40)))
+    report, arrays = command(path, "--grid", 45, "--method", "knn")
+    assert report["input"]["skipped"]["no GPS fix"]["count"] == 40
+    assert arrays["step"] == pytest.approx([20, 20], rel=0.01)
+
+
+def test_repeats_at_one_place_are_averaged_in_decibels(command, saved):
+    report, arrays = command(saved("lat,lon,value\n60.2,24.9,-60\n60.2,24.9,-90\n"), "--export", "html,kmz")
+    assert np.allclose(arrays["values"], -75)
+    assert "one place" in report["warnings"][0]
+
+
+def test_points_outside_the_map_and_files_of_an_earlier_map_are_pointed_out(command, saved, capsys):
+    survey = (saved(as_csv("a,b,value", *lattice().T, signal(lattice()))), "--method", "knn", "--grid", 10)
+    columns = ("--column", "x=a", "--column", "y=b")
+    report, _ = command(*survey, *columns, "--at", saved("a,b\n10,10\n5000,0\n", "points.csv"))
+    assert report["warnings"] == ["points.csv: 1 of the 2 points lie outside the map"]
+    command(*survey, *columns)
+    assert "from an earlier map: estimates.csv" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [("--scale", "5,1"), ("--scale", "low"), ("--column", "rssi"), ("--where", "PCI"), ("--sheet", "a")],
+)
+def test_a_bad_option_is_named(command, options):
+    with pytest.raises(InputError, match=options[0]):
+        command(EXAMPLES / "survey.csv", *options)
