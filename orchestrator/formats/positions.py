@@ -156,7 +156,10 @@ def _place_degrees(table: Table, axes: Axes, lon_lat: Floats) -> Placed:
 def _to_metres(table: Table, index: int, column: Numbers, crs: str | None) -> None:
     """With a CRS, feet are left alone: its own unit holds."""
     lengths = METRES | ({"ft": 1.0, "feet": 1.0} if crs else {})
-    factors = np.full(len(table), lengths.get((split_name(table.header[index]).unit or "").lower(), 1.0))
+    stated = (split_name(table.header[index]).unit or "m").lower()
+    if stated not in lengths and crs is None:
+        table.warnings.append(f"{quoted(table.header[index])} names no known length, and was taken as metres")
+    factors = np.full(len(table), lengths.get(stated, 1.0))
     for unit, rows in column.units.items():
         factors[rows] = lengths.get(unit.lower(), np.nan)
     column.values *= factors

@@ -58,7 +58,13 @@ def find_value(table: Table, roles: Roles) -> int:
 
 def header_unit(name: str) -> str | None:
     unit = split_name(name).unit
-    if unit is None or len(unit) > MAX_LABEL_LENGTH or unit.lower() in _REMARKS or unit[0].isdigit():
+    if (
+        unit is None
+        or not unit.isprintable()
+        or len(unit) > MAX_LABEL_LENGTH
+        or unit.lower() in _REMARKS
+        or unit[0].isdigit()
+    ):
         return None
     return unit
 
@@ -70,6 +76,12 @@ def settle_unit(
 
     ``stated`` is the header's unit, which holds for the rows that name none of their own.
     """
+    if stated and not known_unit(stated) and not Unit(stated).is_decibel and _look_like_dbm(column.values):
+        if asked is None:
+            table.warnings.append(
+                f"{quoted(stated)} in the header was not taken as a unit: if it is, give --unit"
+            )
+        stated = None
     rows_of = _rows_by_unit(table, column, unit_column, stated)
     usual = max(rows_of, key=lambda label: rows_of[label].sum(), default=None)
     unit = Unit(asked if asked is not None else usual or _unit_by_default(table, column.values))
@@ -141,6 +153,11 @@ def _rows_by_unit(
             f"{table.path} has values in {' and '.join(rows_of)} and others without a unit: add it"
         )
     return rows_of
+
+
+def _look_like_dbm(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(len(known) and -200 < np.median(known) < -20)
 
 
 def _are_units(table: Table, labels: set[str], values: Floats) -> bool:

@@ -68,6 +68,8 @@ def test_below_the_floor_is_kept_apart_from_no_reply(saved):
     [
         ("x,y,value\n0,0,-70\n", None, "dBm", [-70]),
         ("x,y,value\n0,0,1528\n", None, "linear", [1528]),
+        ("x,y,RSRP (serving)\n0,0,-70\n", None, "dBm", [-70]),
+        ("x,y,value (nSv/h)\n0,0,70\n", None, "nSv/h", [70]),
         ("x,y,value\n0,0,15\n", "dB", "dB", [15]),
         ("x,y,power (mW)\n0,0,0.001\n", None, "mW", [0.001]),
         ("x,y,power (mW)\n0,0,0.001\n", "dBm", "dBm", [-30]),
@@ -85,6 +87,8 @@ def test_the_unit_comes_from_the_option_or_the_file(saved, text, asked, unit, va
     ("text", "warning"),
     [
         ("x,y,value\n0,0,1528\n", "taken as linear.*--unit"),
+        ("x (yd),y,value\n0,0,-70\n", "taken as metres"),
+        ("x,y,RSRP (serving)\n0,0,-70\n", "'serving' in the header was not taken as a unit"),
         ("x,y,z\n0,0,-70\n", "taken from 'z'"),
         ("x,y,rssi\n" + "0,0,-70\n" * 5 + "1,1,0\n", "exactly 0.*--where 'rssi!=0'"),
         ("x,y,value,note\n0,0,-70\n0,1,-70,a\n", "lack their last cells .line 2"),
