@@ -31,14 +31,19 @@ def map_packet(radio_map: RadioMap) -> bytes:
 
 
 def probability_packet(progress: Progress) -> bytes | None:
-    """The mean chance of each cell's sensors. A cell without any takes that of the nearest."""
+    """The mean chance of each cell's sensors. A cell without any takes that of the nearest.
+
+    Sensors with no chance, such as those read already, would only punch holes in the picture.
+    """
     setup, chances = progress.setup, progress.probability
     if chances is None:
         return None
-    grid, cells = setup.grid, setup.grid.cell_of(setup.sensors_m)
+    drawable = chances > 0 if chances.any() else np.ones(len(chances), bool)
+    xy_m, chances = setup.sensors_m[drawable], chances[drawable]
+    grid, cells = setup.grid, setup.grid.cell_of(xy_m)
     counts = np.bincount(cells, minlength=grid.size)
     means, empty = np.bincount(cells, chances, grid.size) / np.maximum(counts, 1), counts == 0
-    means[empty] = chances[KDTree(setup.sensors_m).query(grid.centres()[empty])[1]]
+    means[empty] = chances[KDTree(xy_m).query(grid.centres()[empty])[1]]
     return _raster(grid, setup.frame, {"values": means.astype("<f4")})
 
 

@@ -1,5 +1,6 @@
 // Sensors on the map. They are copied straight into an image: a path for each of 100,000 would take seconds.
-// A set of dots is { positions, rows, symbols, symbolOf(index), radius }. Without `rows` it has every sensor.
+// A set of dots is { positions, rows, symbols, symbolOf(index), radius, share, key }. Without `rows` it has every
+// sensor. Its radius is at most `share` of the distance between neighbours.
 
 import { CHARGE, ROUNDS } from "./colours.js";
 import { stampOf } from "./symbols.js";
@@ -12,7 +13,7 @@ const NEUTRAL = "#b9c4d2";
 
 export function idleDots(positions) {
   const symbols = [{ shape: "speck", colour: "#dfe7f280" }];
-  return { positions, symbols, symbolOf: () => 0, radius: 1.1, faint: true, key: [{ ...symbols[0], name: "not woken" }] };
+  return { positions, symbols, symbolOf: () => 0, radius: 1.1, share: 0.09, faint: true, key: [{ ...symbols[0], name: "not woken" }] };
 }
 
 export function wokenDots(positions, { sensors, rounds, states, tally }) {
@@ -27,6 +28,7 @@ export function wokenDots(positions, { sensors, rounds, states, tally }) {
     symbols: ROUNDS.flatMap((colour) => WAKE_SHAPES.map((shape) => ({ shape, colour }))),
     symbolOf: (at) => (Math.min(rounds[at], ROUNDS.length) - 1) * WAKE_SHAPES.length + states[at],
     radius: 3.4,
+    share: 0.12,
     key: [...roundKey, ...stateKey.filter(Boolean)],
   };
 }
@@ -47,8 +49,8 @@ export function fleetDots(positions, reserve) {
     charges.includes(255) && { shape: "disc", colour: NEUTRAL, name: "battery unknown" },
   ];
   return [
-    { positions, symbols, symbolOf: symbolOfRow, radius: 3.4, key: key.filter(Boolean) },
-    { positions, rows, symbols, symbolOf: (at) => symbolOfRow(rows[at]), radius: 3.4, key: [] },
+    { positions, symbols, symbolOf: symbolOfRow, radius: 3.4, share: 0.22, key: key.filter(Boolean) },
+    { positions, rows, symbols, symbolOf: (at) => symbolOfRow(rows[at]), radius: 3.4, share: 0.22, key: [] },
   ];
 }
 
@@ -62,8 +64,8 @@ export function paintDots(image, dots, view, density) {
   const total = sizeOf(dots);
   const [across, down] = size.map((side) => side / view.step / density);
   const spacing = Math.max(Math.sqrt((across * down) / total), Math.max(across, down) / total) || Infinity;
-  // A crowd of dots would hide the map: they shrink, and the faint ones fade.
-  const radius = Math.max(dots.faint ? 0.6 : 1, Math.min(dots.radius * (spacing > 60 ? 1.4 : 1), spacing / (dots.faint ? 8 : 5)));
+  // A crowd of dots would hide the map, so they shrink.
+  const radius = Math.max(dots.faint ? 0.5 : 1, Math.min(dots.radius * (spacing > 60 ? 1.4 : 1), spacing * dots.share));
   const stamps = [];
   const pixels = new Uint32Array(image.data.buffer);
   const [left, top, gain] = [view.left - origin[0], view.top - origin[1], 1 / view.step];

@@ -19,10 +19,13 @@ export class Inspector {
       this.#at = latlng;
       this.#read();
     };
-    const byKeyboard = () => byId("map").matches(":focus-visible");
     map.on("mousemove click", ({ latlng }) => point(latlng));
     map.on("mouseout", () => point(null));
-    map.on("moveend focus", () => byKeyboard() && point(map.getCenter()));
+    // With the keyboard, a cross at the centre stands in for the cursor.
+    const { classList } = byId("map");
+    map.on("mousedown click blur", () => classList.remove("keyboard"));
+    map.on("keyup", () => classList.add("keyboard"));
+    map.on("keyup moveend", () => classList.contains("keyboard") && point(map.getCenter()));
     map.on("click", ({ latlng }) => this.#identify(latlng));
     map.on("keypress", ({ originalEvent: { key, target } }) => {
       if (key === "Enter" && target === byId("map")) this.#identify(map.getCenter());

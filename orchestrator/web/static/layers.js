@@ -26,7 +26,7 @@ const SURFACES = {
     ...plain(map, map.values, unit),
     title: `Signal (${unit})`,
     ramp: VIRIDIS,
-    caption: `Estimated everywhere from the sensors read at ${moment(started)}`,
+    caption: `Estimated from the sensors read at ${moment(started)}`,
     describe: (cell) => quantity(map.values[cell], unit) + (map.std ? ` ± ${quantity(map.std[cell], errorUnit(unit))}` : ""),
   }),
 

@@ -123,13 +123,16 @@ export class MapView {
   #mark(marks) {
     this.marks.clearLayers();
     for (const { position, label, area } of marks) {
-      const style = { pane: "marks", color: "#fff", weight: 2, fill: false, interactive: false };
-      const centre = this.fromPosition(position);
-      const shape = area
-        ? L.circle(centre, { ...style, radius: Math.sqrt(area / Math.PI), dashArray: "6 5", className: "change" })
-        : L.circleMarker(centre, { ...style, radius: 9, color: "#0d1219" });
-      const placing = area ? { direction: "center" } : { direction: "top", offset: [0, -6] };
-      shape.bindTooltip(element("span", {}, label), { permanent: true, ...placing }).addTo(this.marks);
+      const [shape, radius] = area ? [L.circle, Math.sqrt(area / Math.PI)] : [L.circleMarker, 9];
+      const ring = (style) =>
+        shape(this.fromPosition(position), { pane: "marks", fill: false, interactive: false, radius, ...style }).addTo(this.marks);
+      // Light on dark shows on every colour ramp.
+      ring({ color: "#0d1219", weight: 3.5, opacity: 0.6 });
+      ring({ color: "#fff", weight: 1.5, dashArray: area && "6 6" }).bindTooltip(element("span", {}, label), {
+        permanent: true,
+        direction: "top",
+        offset: [0, -4],
+      });
     }
   }
 

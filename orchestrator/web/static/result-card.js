@@ -18,7 +18,7 @@ export function showResult({ campaign, result, map }, goTo) {
   setText(byId("made"), moment(result.started));
   fillFigures(byId("figures"), [
     ["Estimated error", rmse === null ? "unknown" : quantity(rmse, errorUnit(unit))],
-    threshold !== null && unit === campaign.settings.unit && [`≥ ${short(threshold, 5)} ${unit}`, percent(coverage(map, threshold))],
+    threshold !== null && unit === campaign.settings.unit && [`Area ≥ ${short(threshold, 5)} ${unit}`, percent(coverage(map, threshold))],
     ["Method", method],
   ]);
   byId("figures").title = report.quality.reason;

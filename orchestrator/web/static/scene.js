@@ -29,7 +29,7 @@ export function runsOf(campaign, filters) {
 }
 
 async function chosenRun(campaign, id) {
-  if (!id) return campaign.last_run;
+  if (!id) return (campaign.last_run?.state === "skipped" && campaign.last_map) || campaign.last_run;
   const run = await detailOf(id);
   if (run.state === "running") kept.delete(`run ${id}`);
   return run;
