@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from orchestrator.mapping.arrays import Floats, Mask
+from orchestrator.mapping.arrays import Floats, Indices, Mask
 
 MAX_SOURCES = 5
 PROMINENCE_ERRORS = 2.0
@@ -26,7 +26,7 @@ def find_peaks(values: Floats, far: Mask, error: float) -> list[int]:
     dip = max(PROMINENCE_ERRORS * error, PROMINENCE_SHARE * (top - middle))
     heights = np.where(far, -np.inf, values)
     highest_around = ndimage.maximum_filter(heights, size=max(3, max(values.shape) // 20 | 1), mode="nearest")
-    summits = np.flatnonzero(
+    summits = _middles(
         (heights == highest_around) & (heights > middle + max(1.5 * dip, 0.4 * (top - middle)))
     )
     summits = summits[np.argsort(-values.ravel()[summits], kind="stable")][:_MAX_CANDIDATES]
@@ -38,3 +38,11 @@ def find_peaks(values: Floats, far: Mask, error: float) -> list[int]:
         if len(peaks) == MAX_SOURCES:
             break
     return peaks
+
+
+def _middles(tops: Mask) -> Indices:
+    """One cell for each flat top: the one nearest to its middle."""
+    labels, cells = ndimage.label(tops, np.ones((3, 3)))[0][tops] - 1, np.argwhere(tops)
+    means = np.column_stack([np.bincount(labels, axis) / np.bincount(labels) for axis in cells.T])
+    ranked = np.lexsort((np.linalg.norm(cells - means[labels], axis=1), labels))
+    return np.flatnonzero(tops)[ranked[np.unique(labels[ranked], return_index=True)[1]]]

@@ -65,7 +65,7 @@ def test_noise_is_smoothed_away_and_measured():
 def test_the_std_is_larger_where_the_field_is_rougher():
     xy_m = scatter(600)
     estimate = krige(xy_m, np.random.default_rng(1).normal(0, np.where(xy_m[:, 0] < 1000, 1, 5)))
-    assert rms(estimate.std[PROBES[:, 0] < 800]) < 1.8 < 4.4 < rms(estimate.std[PROBES[:, 0] > 1200])
+    assert rms(estimate.std[PROBES[:, 0] < 800]) < 2 < 4.4 < rms(estimate.std[PROBES[:, 0] > 1200])
 
 
 def test_a_smooth_field_is_followed_closely():

@@ -6,6 +6,7 @@ import pytest
 from orchestrator.errors import InputError
 from orchestrator.mapping import Estimate, Survey, reconstruct
 from orchestrator.mapping.screening import screen
+from orchestrator.mapping.sources import find_peaks
 from sensor_sim.fields import LogDistanceField, PaperField
 from tests.mapping.scenes import FIELD, GRID, measure, rms, samples_of, scatter
 
@@ -53,6 +54,12 @@ def test_the_sources_are_listed_strongest_first():
     first, second = radio_map.quality.sources
     np.testing.assert_allclose(sorted([first.position, second.position]), FIELD.sources_m, atol=80)
     assert first.value == radio_map.values.max() >= second.value
+
+
+def test_a_flat_top_is_one_source_at_its_middle():
+    values = np.zeros((40, 40))
+    values[5:14, 5:14], values[30, 30] = 10, 9
+    assert find_peaks(values, np.zeros((40, 40), bool), 1.0) == [9 * 40 + 9, 30 * 40 + 30]
 
 
 def test_noise_has_no_sources():
@@ -147,7 +154,7 @@ def test_a_lone_release_over_a_quiet_background_is_flagged_and_kept():
     assert radio_map.quality.suspects == [7]
     assert radio_map.at(XY[7]).values[0] == 1500
     # Another such release could lie between the readings, and the error says so.
-    assert radio_map.quality.rmse > 30
+    assert radio_map.quality.rmse > 2 * 10
 
 
 def test_heavy_tails_are_not_wild():

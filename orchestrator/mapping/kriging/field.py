@@ -6,20 +6,19 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orchestrator.mapping.arrays import Floats, Mask
+from orchestrator.mapping.kriging.calibration import Calibration
 from orchestrator.mapping.kriging.covariance import Readings, Sites
 from orchestrator.mapping.kriging.likelihood import blocks_of, fit_covariance
 from orchestrator.mapping.kriging.process import Process
 from orchestrator.mapping.kriging.tiles import tile
 from orchestrator.mapping.kriging.trend import PathLoss, fit_path_loss
-from orchestrator.mapping.places import Places, local_mean
+from orchestrator.mapping.places import Places
 from orchestrator.mapping.warp import DB_PER_NEPER
 
 MAX_TREND_READINGS = 1000
-CALIBRATION_NEIGHBOURS = 32
-CALIBRATION_PRIOR = 2.5
+REFITS = 2
 
 _CHUNK = 50_000
-_MAX_SURPRISE = 10.0
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,7 @@ class Scales:
 class KrigedField:
     """``held_out`` and ``held_out_variance`` predict each place from all the others.
 
-    ``surprise`` is the squared error of that prediction over its variance, and ``calibration`` its
-    local mean: the factor by which the model's variance has proved wrong around there.
+    ``surprise`` is the squared error of that prediction over its variance.
     """
 
     scales: Scales
@@ -54,21 +52,19 @@ class KrigedField:
     held_out: Floats
     held_out_variance: Floats
     surprise: Floats
-    calibration: Floats
+    calibration: Calibration
     tree: KDTree
 
     def predict(self, xy_m: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance."""
-        sites, usual = self.scales.sites(xy_m), self.calibration.mean()
+        sites = self.scales.sites(xy_m)
         mean, variance = self.process.predict(sites)
-        variance *= (
-            usual * self.scales.std**2 * local_mean(self.tree, self.calibration / usual, xy_m, 6, 0.02)
-        )
+        variance *= self.scales.std**2 * self.calibration.at(xy_m)
         return (mean + sites.level) * self.scales.std + self.scales.mean, variance
 
     def calibrated(self) -> Floats:
         """The variance of each held-out prediction, with the local factor applied."""
-        return np.asarray(self.held_out_variance * self.calibration)
+        return np.asarray(self.held_out_variance * self.calibration.factors)
 
     def relative_variance(self, xy_m: Floats) -> Floats:
         """How much the field varies at each point by the trend alone, wherever the readings are."""
@@ -85,31 +81,29 @@ def fit_field(places: Places, values: Floats, below_floor: Mask, *, path_loss: b
     if path_loss:
         some = places.thinned(MAX_TREND_READINGS)
         levels = standard[some] * round(scales.std / DB_PER_NEPER, 9)
-        scales = replace(scales, trend=fit_path_loss(scales.sites(places.xy_m[some]).xy, levels))
+        scales = replace(
+            scales, trend=fit_path_loss(scales.sites(places.xy_m[some]).xy, levels, below_floor[some])
+        )
     sites = scales.sites(places.xy_m)
     # Repeats average out the receiver's noise, but not the fading at that very spot. Each is given half.
     readings = Readings(sites, standard - sites.level, 0.5 + 0.5 / places.counts, np.zeros(len(places)))
     blocks = blocks_of(places)
-    process = Process(fit_covariance(readings, blocks), readings, tile(sites.xy, places.spacing_m))
+    # At first, a place where nothing was heard is put at the trend, if that is below its floor.
+    guess = replace(readings, values=np.where(below_floor, np.minimum(readings.values, 0.0), readings.values))
+    process = Process(fit_covariance(guess, blocks), guess, tile(sites.xy, places.spacing_m))
     if below_floor.any():
         rows = np.flatnonzero(below_floor)
-        process = process.below(rows, readings.values[rows])
-        process = replace(process, covariance=fit_covariance(process.readings, blocks))
+        for _ in range(REFITS):
+            process = process.below(rows, readings.values[rows])
+            process = replace(process, covariance=fit_covariance(process.readings, blocks))
         process = process.below(rows, readings.values[rows])
 
     mean, variance = process.leave_one_out()
     surprise = (readings.values - mean) ** 2 / variance
+    # A bound that the prediction keeps to says nothing about the size of its error.
     surprise[below_floor & (mean < readings.values)] = 1.0
     tree = KDTree(places.xy_m)
     held_out = (mean + sites.level) * scales.std + scales.mean
     return KrigedField(
-        scales, process, held_out, variance * scales.std**2, surprise, _calibrate(tree, surprise), tree
+        scales, process, held_out, variance * scales.std**2, surprise, Calibration.of(tree, surprise), tree
     )
-
-
-def _calibrate(tree: KDTree, surprise: Floats) -> Floats:
-    # One hot spot can make up most of the mean, which would widen the intervals of all the quiet ground.
-    capped = np.minimum(surprise, _MAX_SURPRISE * np.quantile(surprise, 0.75))
-    usual = (capped.sum() + CALIBRATION_PRIOR) / (len(surprise) + CALIBRATION_PRIOR)
-    local = local_mean(tree, surprise / usual, tree.data, CALIBRATION_NEIGHBOURS, CALIBRATION_PRIOR)
-    return np.asarray(usual * local)

@@ -3,12 +3,14 @@
 Lengths are in units of the survey's reach, and levels in nepers of power.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import log_ndtr
 
-from orchestrator.mapping.arrays import Floats
+from orchestrator.mapping.arrays import Floats, Mask
 from orchestrator.mapping.places import nearest
 
 MAX_SOURCES = 6
@@ -16,6 +18,7 @@ MIN_GAIN = 0.12
 READINGS_PER_SOURCE = 25
 
 _EXPONENT, _HEIGHT = 3.0, 0.015
+_SHADOWING = 1.2
 _MAX_STEPS = 20
 
 
@@ -42,12 +45,27 @@ class PathLoss:
         return np.minimum(np.logaddexp(total, self.terms[0]), self.ceiling), np.column_stack(view)
 
 
-def fit_path_loss(xy: Floats, levels: Floats) -> PathLoss | None:
+def fit_path_loss(xy: Floats, levels: Floats, below_floor: Mask) -> PathLoss | None:
     """Add sources one by one, for as long as each explains a good share of what is left."""
+
+    def misfit(terms: Floats) -> tuple[Floats, Floats]:
+        fitted, slopes = _level_and_slopes(terms, xy)
+        left = levels - fitted
+        # Where nothing was heard, the residual is the one that is just as unlikely as that silence.
+        headroom = np.minimum(left[below_floor] / _SHADOWING, 8.0)
+        log_chance = log_ndtr(headroom)
+        deviance = np.sqrt(-2.0 * log_chance)
+        left[below_floor] = -_SHADOWING * deviance
+        slopes[:, below_floor] *= np.exp(-0.5 * headroom**2 - log_chance) / (np.sqrt(2 * np.pi) * deviance)
+        return left, slopes
+
     tree = KDTree(xy)
     distance, near = nearest(tree, xy, 5)
     within_sight = max(0.05, float(np.median(distance[:, -1])))
-    shared = np.array([np.quantile(levels, 0.02) - 1.0, _EXPONENT, np.log(_HEIGHT)])
+    # A receiver that reports its floor does not read noise as signal, so the trend may sink far below it.
+    shared = np.array(
+        [np.quantile(levels, 0.02) - (10.0 if below_floor.any() else 1.0), _EXPONENT, np.log(_HEIGHT)]
+    )
     terms, residuals, found = shared, levels - levels.mean(), None
     for count in range(1, min(MAX_SOURCES, len(xy) // READINGS_PER_SOURCE) + 1):
         around = near[np.argmax((residuals + 0.5 * levels)[near].mean(axis=1))]
@@ -55,9 +73,8 @@ def fit_path_loss(xy: Floats, levels: Floats) -> PathLoss | None:
         centre = (xy[around].mean(axis=0) + xy[around[0]]) / 2
         start = np.concatenate([terms, centre, [levels[around].mean() + terms[1] * np.log(0.035)]])
         stiffness = np.concatenate([[0.3, 1.0, 1.5], np.tile([5.0, 5.0, 0.01], count)])
-        terms = _least_squares(xy, levels, start, np.concatenate([shared, start[3:]]), stiffness)
-        fitted = _level_and_slopes(terms, xy)[0]
-        trial, left = PathLoss(terms, float(fitted.max())), levels - fitted
+        terms = _least_squares(misfit, start, np.concatenate([shared, start[3:]]), stiffness)
+        trial, left = PathLoss(terms, float(_level_and_slopes(terms, xy)[0].max())), misfit(terms)[0]
         if left @ left > (1 - MIN_GAIN) * (residuals @ residuals) or terms[1] <= 0:
             break
         if tree.query(trial.sources)[0].max() > within_sight:
@@ -91,14 +108,15 @@ def _level_and_slopes(terms: Floats, xy: Floats) -> tuple[Floats, Floats]:
     return level, np.vstack([shares[0], by_exponent, by_height, by_source])
 
 
-def _least_squares(xy: Floats, levels: Floats, terms: Floats, prior: Floats, stiffness: Floats) -> Floats:
-    """Levenberg and Marquardt's method. SciPy's can differ in its last bits from one call to the next."""
+def _least_squares(
+    misfit: Callable[[Floats], tuple[Floats, Floats]], terms: Floats, prior: Floats, stiffness: Floats
+) -> Floats:
+    """Levenberg and Marquardt's method, with each term held to its prior by a spring."""
 
     def assess(trial: Floats) -> tuple[float, Floats, Floats]:
-        fitted, slopes = _level_and_slopes(trial, xy)
-        misfit, strain = levels - fitted, stiffness * (prior - trial)
+        (left, slopes), strain = misfit(trial), stiffness * (prior - trial)
         curvature = slopes @ slopes.T + np.diag(stiffness**2)
-        return float(misfit @ misfit + strain @ strain), slopes @ misfit + stiffness * strain, curvature
+        return float(left @ left + strain @ strain), slopes @ left + stiffness * strain, curvature
 
     (cost, descent, curvature), damping = assess(terms), 0.01
     for _ in range(_MAX_STEPS):
