@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import hashlib
 import inspect
+import time
 from collections import OrderedDict, deque
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, Self
@@ -51,7 +52,7 @@ class Node:
         self._battery: float | None = None
         self._lowest_battery: float | None = None
         self._topics = Topics(site)
-        self._measure = measure
+        self._measure, self._measure_is_async = measure, inspect.iscoroutinefunction(measure)
         self._concurrency = max(1, concurrency)
         self._memory: OrderedDict[str, dict[str, SensorReading | None]] = OrderedDict()
         self._waiting: deque[tuple[Wake, str]] = deque()
@@ -160,31 +161,48 @@ class Node:
     async def _work(self) -> None:
         try:
             while self._waiting:
-                wake, sensor = self._waiting.popleft()
-                if (known := self._memory.get(wake.round)) is not None:
-                    known[sensor] = reading = await self._read(sensor, wake.params or {})
-                    self._answer(wake.round, reading)
+                await self._work_for_a_second()
         finally:
             # Not in a done callback: a command arriving before it ran would find no free worker.
             self._workers.discard(asyncio.current_task())
 
-    async def _read(self, sensor: str, params: Mapping[str, Any]) -> SensorReading:
+    async def _work_for_a_second(self) -> None:
+        """Measurements that start within a second share a timer, which costs more than a quick one does."""
+        last_start = time.monotonic() + 1.0
         try:
             async with asyncio.timeout(MEASURE_TIMEOUT_S):
-                result: Any
-                if inspect.iscoroutinefunction(self._measure):
-                    result = self._measure(sensor, params)
-                else:
-                    result = await asyncio.to_thread(self._measure, sensor, params)
-                if inspect.isawaitable(result):
-                    result = await result
-            if isinstance(result, Measurement):
-                return SensorReading(**dict(result) | {"sensor": sensor})
-            return SensorReading(sensor=sensor, value=float(result))
+                while self._waiting and time.monotonic() < last_start:
+                    wake, sensor = self._waiting.popleft()
+                    if wake.round in self._memory:
+                        self._remember(wake.round, await self._read(sensor, wake.params or {}))
+        except TimeoutError:
+            self._remember(wake.round, self._failure(sensor, f"no result in {MEASURE_TIMEOUT_S:g} s"))
+
+    async def _read(self, sensor: str, params: Mapping[str, Any]) -> SensorReading:
+        try:
+            result: Any
+            if self._measure_is_async:
+                result = self._measure(sensor, params)
+            else:
+                result = await asyncio.to_thread(self._measure, sensor, params)
+            if inspect.isawaitable(result):
+                result = await result
+            if not isinstance(result, Measurement):
+                return SensorReading(sensor=sensor, value=float(result))
+            if type(result) is SensorReading and result.sensor == sensor:
+                return result
+            return SensorReading.model_validate(vars(result) | {"sensor": sensor})
         except Exception as error:
-            cause = str(error)[:300] or type(error).__name__
-            log.warning("a measurement failed", node=self.name, sensor=sensor, cause=cause)
-            return SensorReading(sensor=sensor, status="error")
+            return self._failure(sensor, str(error)[:300] or type(error).__name__)
+
+    def _failure(self, sensor: str, cause: str) -> SensorReading:
+        log.warning("a measurement failed", node=self.name, sensor=sensor, cause=cause)
+        return SensorReading(sensor=sensor, status="error")
+
+    def _remember(self, round_id: str, reading: SensorReading) -> None:
+        if (known := self._memory.get(round_id)) is not None:
+            known[reading.sensor] = reading
+        self._answer(round_id, reading)
 
     def _answer(self, round_id: str, reading: SensorReading) -> None:
         if not self._unsent:

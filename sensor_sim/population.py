@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols import Measurement, Sensor
+from protocols import Sensor
+from protocols.messages import SensorReading
 from sensor_sim.fields import Field, Floats, LogDistanceField
 from sensor_sim.layouts import place_sensors
 
@@ -44,13 +45,12 @@ class Population:
             return Sensor(id=sensor_id, lon=east, lat=north)
         return Sensor(id=sensor_id, x=east, y=north)
 
-    def measure(self, index: int) -> Measurement:
+    def measure(self, index: int, sensor_id: str) -> SensorReading:
         value = float(self.values[index])
         if self.below_floor is not None and self.below_floor[index]:
-            return Measurement(
-                value=None if math.isnan(value) else value, status="below_floor", unit=self.unit
-            )
-        return Measurement(value=value, unit=self.unit)
+            floor = None if math.isnan(value) else value
+            return SensorReading(sensor=sensor_id, value=floor, status="below_floor", unit=self.unit)
+        return SensorReading(sensor=sensor_id, value=value, unit=self.unit)
 
 
 def noisy_values(field: Field, xy_m: Floats, seed: int, moment: int = 0) -> Floats:

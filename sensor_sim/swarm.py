@@ -110,7 +110,7 @@ class Swarm:
             changes["value"] = float(self._highest + (self._highest - self._lowest))
         if row // self._per_node in self._wrong_clocks:
             changes["time"] = datetime.now(UTC) + timedelta(days=400 if row % 2 else -20_000)
-        measurement = self.population.measure(row)
+        measurement = self.population.measure(row, sensor)
         return measurement.model_copy(update=changes) if changes else measurement
 
 

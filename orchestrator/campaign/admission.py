@@ -22,8 +22,8 @@ def admit(
         return "sensor error"
     roster, value = setup.roster, answer.value
     if value is not None:
-        if answer.unit is not None:
-            source = _unit(answer.unit)
+        if answer.unit not in (None, setup.unit.label):
+            source = _unit(str(answer.unit))
             if source is None:
                 return "wrong unit"
             if (value := setup.unit.convert(value, source)) is None:

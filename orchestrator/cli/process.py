@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import signal
 import sys
@@ -57,4 +58,6 @@ def run_until_signal(work: Coroutine[Any, Any, T]) -> T | None:
         await asyncio.wait([task])
         return None if task.cancelled() else task.result()
 
+    # Otherwise every full collection walks all the imported libraries, and stalls the loop for 0.1 s.
+    gc.freeze()
     return asyncio.run(supervise())

@@ -1,6 +1,7 @@
 """``radiomap swarm``: simulated sensors on any broker."""
 
 import asyncio
+import gc
 from typing import Annotated
 
 import typer
@@ -40,6 +41,7 @@ def swarm(
 
     async def serve() -> None:
         async with flags.swarm(broker, scene, site=site, seed=seed, prefix=prefix) as running:
+            gc.freeze()
             print(
                 f"{len(scene.population):,} sensors on {len(running.nodes):,} nodes are ready at {broker}, "
                 f"site {site}, reporting in {scene.population.unit or scene.unit}. Ctrl-C stops them.",
