@@ -106,7 +106,8 @@ def changes(seeds):
         near = [miss for miss in misses_m if miss < 250]
         print(
             f"{'With' if memory else 'Without'} memory: {sum(alarms)} false alarms in {len(alarms)} runs; "
-            f"{len(near)} of {len(misses_m)} new sources found at once, a median of {np.median(near):.0f} m off",
+            f"{len(near)} of {len(misses_m)} new sources found at once, "
+            f"a median of {np.median(near):.0f} m off",
             flush=True,
         )
 

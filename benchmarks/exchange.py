@@ -1,0 +1,130 @@
+"""The exchange of commands and readings on default Mosquitto, beside raw paho in the same run.
+
+    python -m benchmarks.exchange [gateways] [nodes] [million]
+
+The peer sends one QoS 1 request per sensor and gets one reply, with TCP_NODELAY and the window that radiomap
+uses. It neither validates nor stores, and all its replies come from one connection. radiomap's figure is the
+exchange time of ``radiomap run --state``, which stores every reading.
+"""
+
+import json
+import multiprocessing
+import os
+import resource
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import paho.mqtt.client as mqtt
+
+from orchestrator.campaign.window import WINDOW
+from tests.support.commands import RADIOMAP, background
+from tests.support.servers import mosquitto, wait_until
+
+REPEATS = 3
+# Sensors, sensors per node, budget, and further flags.
+CASES = {
+    "gateways": (100_000, 1000, 10_000, []),
+    "nodes": (5000, 1, 5000, ["--strategy", "uniform"]),
+    "million": (1_000_000, 1000, 10_000, []),
+}
+
+
+def paho_client(port: int, topic: str, on_message: Any) -> mqtt.Client:
+    client, subscribed = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2), []
+    client.max_inflight_messages_set(0)
+    client.on_message, client.on_subscribe = on_message, lambda *_: subscribed.append(True)
+    client.connect("127.0.0.1", port)
+    client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    client.subscribe(topic, qos=1)
+    while not subscribed:
+        client.loop()
+    return client
+
+
+def respond(port: int, ready: Any) -> None:
+    def answer(client: mqtt.Client, _: Any, message: mqtt.MQTTMessage) -> None:
+        wake = json.loads(message.payload)
+        reply = {"round": wake["round"], "readings": [{"sensor": wake["sensors"][0], "value": -71.5}]}
+        client.publish(message.topic.replace("wake", "readings"), json.dumps(reply), qos=1)
+
+    client = paho_client(port, "peer/+/wake", answer)
+    ready.set()
+    client.loop_forever()
+
+
+def raw_paho_s(port: int, count: int) -> float:
+    ready, numbers, replies = multiprocessing.Event(), iter(range(count)), []
+    responder = multiprocessing.Process(target=respond, args=(port, ready))
+    responder.start()
+    ready.wait()
+
+    def ask() -> None:
+        if (number := next(numbers, None)) is not None:
+            client.publish(f"peer/{number}/wake", json.dumps({"round": "r", "sensors": ["s"]}), qos=1)
+
+    def hear(_client: mqtt.Client, _: Any, message: mqtt.MQTTMessage) -> None:
+        replies.append(json.loads(message.payload))
+        ask()
+
+    client = paho_client(port, "peer/+/readings", hear)
+    started = time.perf_counter()
+    for _ in range(WINDOW):
+        ask()
+    while len(replies) < count:
+        client.loop()
+    elapsed_s = time.perf_counter() - started
+    client.disconnect()
+    responder.kill()
+    responder.join()
+    return elapsed_s
+
+
+def run_once(link: list[str], flags: list[str], folder: Path) -> dict[str, Any]:
+    """The run's report, with its peak memory, its whole time and the size of its store."""
+    command = [RADIOMAP, "run", *link, *flags, "--state", str(folder / "state"), "--out", str(folder)]
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        usage = os.wait4(process.pid, 0)[2]
+    return json.loads((folder / "report.json").read_text()) | {
+        "peak_mb": usage.ru_maxrss / 1024,
+        "whole_s": time.perf_counter() - started,
+        "store_mb": (folder / "state" / "radiomap.sqlite").stat().st_size / 1e6,
+    }
+
+
+def measure(name: str, folder: Path) -> None:
+    sensors, per_node, budget, flags = CASES[name]
+    log, reports, peers_s = folder / "swarm.log", [], []
+    with mosquitto(folder) as broker:
+        link = ["--broker", broker.url, "--site", "bench"]
+        with background("swarm", *link, "--sensors", sensors, "--per-node", per_node, log=log):
+            wait_until(lambda: "are ready" in log.read_text(), "the swarm", timeout=600)
+            for seed in range(REPEATS):
+                peers_s.append(raw_paho_s(broker.port, budget))
+                settings = [*flags, "--budget", str(budget), "--seed", str(seed)]
+                reports.append(run_once(link, settings, folder / str(seed)))
+
+    stages_s = {s: statistics.median(r["timings_s"][s] for r in reports) for s in reports[0]["timings_s"]}
+    peer_s, found = statistics.median(peers_s), min(report["fleet"]["sensors"] for report in reports)
+    print(f"{name}: found {found:,} of {sensors:,} sensors, read {min(r['accepted'] for r in reports):,}")
+    print(f"  exchange over raw paho's: {stages_s['exchange'] / peer_s:.3f} (raw paho {peer_s:.2f} s)")
+    print("  " + ", ".join(f"{stage} {seconds:.2f} s" for stage, seconds in stages_s.items()))
+    print(
+        "  " + ", ".join(f"{k} {max(r[k] for r in reports):.1f}" for k in ("peak_mb", "whole_s", "store_mb"))
+    )
+    for warning in reports[0]["warnings"]:
+        print(f"  warning: {warning}")
+
+
+if __name__ == "__main__":
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 20_000), hard))
+    for case in sys.argv[1:] or ["gateways", "nodes"]:
+        with tempfile.TemporaryDirectory() as scratch:
+            measure(case, Path(scratch))
