@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -72,7 +71,7 @@ def options():
 def test_every_option_shown_exists(page):
     text = "\n".join(code for *_, code in blocks(page, "sh")).replace("\\\n", " ")
     for line in re.findall(r"\bradiomap ([a-z]+ [^|&;#\n]*)", text):
-        command, *words = shlex.split(line)
+        command, *words = line.split()
         if command in options():
             assert {word.partition("=")[0] for word in words if word.startswith("--")} <= options()[command]
 

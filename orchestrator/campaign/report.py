@@ -43,7 +43,7 @@ def conclude(
 ) -> RunResult:
     """Make the map of the machine's readings, and the account that goes with it."""
     setup, readings, started = machine.setup, machine.readings(), time.perf_counter()
-    radio_map = map_survey(survey_of(setup, readings), setup.frame, setup.grid, method)
+    radio_map = map_survey(survey_of(setup, readings), setup.frame, setup.grid, method, setup.sensors_m)
     report = _report(machine, radio_map, rejected, {**timings_s, "mapping": time.perf_counter() - started})
     return RunResult(setup.run_id, radio_map, readings, report, setup.roster.positions, probability)
 

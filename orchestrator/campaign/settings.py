@@ -1,7 +1,6 @@
 """What a user can say about one campaign."""
 
 import json
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from orchestrator.errors import InputError
 from orchestrator.mapping import Strategy, Unit, method_named, strategy_named
-from orchestrator.mapping.grid import Bounds, Grid
+from orchestrator.mapping.grid import Bounds, Grid, size_from_text
 from protocols.broker import BrokerSettings
 from protocols.topics import check_name
 
@@ -70,12 +69,7 @@ class Campaign(BaseModel):
     @field_validator("grid", mode="before")
     @classmethod
     def _rows_by_columns(cls, grid: object) -> object:
-        if not isinstance(grid, str):
-            return grid
-        match = re.fullmatch(r"([1-9]\d{0,8})(?:\s*[x×]\s*([1-9]\d{0,8}))?", grid.strip().lower())
-        if not match:
-            raise ValueError(f"it takes N or ROWSxCOLS, such as 100 or 60x80, not {grid[:40]!r}")
-        return (int(match[1]), int(match[2])) if match[2] else int(match[1])
+        return size_from_text(grid) if isinstance(grid, str) else grid
 
     @field_validator("grid")
     @classmethod

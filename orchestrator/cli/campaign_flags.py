@@ -24,7 +24,9 @@ class CampaignFlags:
         str | None, _option("NAME", "energy-leverage (the default), leverage, uniform or adaptive.")
     ] = None
     objective: Annotated[str | None, _option("NAME", "For adaptive: coverage (the default) or peaks.")] = None
-    iota: Annotated[float | None, _option("SHARE", "The first round's share of the budget (0.7).")] = None
+    iota: Annotated[
+        float | None, _option("SHARE", "The first round's share of the budget (0.7; adaptive 0.3).")
+    ] = None
     target_error: Annotated[
         float | None, _option("RMSE", "Stop at this estimated error; the budget is then a ceiling.")
     ] = None

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from orchestrator import formats
-from orchestrator.cli import file_options, options, study_options, summary
+from orchestrator.cli import options, study_options, summary
 from orchestrator.cli.groups import with_groups
+from orchestrator.cli.source_flags import SourceFlags
 from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,55 +17,10 @@ if TYPE_CHECKING:
     from orchestrator.studies import Simulated
 
 
-@dataclass(frozen=True)
-class SourceFlags:
-    field: Annotated[
-        str | None, typer.Option(metavar="NAME", help="paper (the default), gaussians or log-distance.")
-    ] = None
-    sensors: Annotated[int | None, typer.Option(metavar="N", help="Sensors in the field (10,000).")] = None
-    layout: Annotated[
-        str | None, typer.Option(metavar="NAME", help="grid (the default), scattered or clustered.")
-    ] = None
-    replay: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A survey: each row becomes a sensor with that value.")
-    ] = None
-    unit: options.UnitLabel = None
-    columns: file_options.Columns = None
-    where: file_options.Where = None
-    crs: file_options.Crs = None
-    decimal: file_options.Decimal = None
-    encoding: file_options.Encoding = None
-    sheet: file_options.Sheet = None
-
-    def load(self) -> "Simulated | Survey":
-        from orchestrator.studies import Simulated
-
-        reading = file_options.read_options(
-            unit=self.unit,
-            columns=self.columns,
-            where=self.where,
-            crs=self.crs,
-            decimal=self.decimal,
-            encoding=self.encoding,
-            sheet=self.sheet,
-        )
-        if self.replay is None:
-            if reading != formats.ReadOptions():
-                raise InputError("--unit and the other options for reading a file need --replay FILE")
-            sensors = Simulated.sensors if self.sensors is None else self.sensors
-            return Simulated(self.field or "paper", sensors, self.layout or Simulated.layout)
-        if self.field or self.layout or self.sensors is not None:
-            raise InputError(
-                "--replay takes its sensors from the file: leave out --field, --sensors and --layout"
-            )
-        source = formats.read_survey(self.replay, reading)
-        summary.print_warnings(source.warnings, self.replay)
-        return source.survey
-
-
 @with_groups
 def compare(
     source: SourceFlags,
+    unit: options.UnitLabel = None,
     strategy: Annotated[
         list[str] | None,
         typer.Option(
@@ -102,7 +56,7 @@ def compare(
         raise InputError(f"--target-error is finite and above 0, not {target_error}")
     if source.replay and source.replay.resolve() in [(out / name).resolve() for name in FILES]:
         raise InputError(f"{source.replay} is an input and would be overwritten: choose another --out")
-    ground = source.load()
+    ground = _ground(source, unit)
     study_options.check_folder(out)
     with study_options.study_progress("campaigns") as progress:
         result = comparing.compare(
@@ -137,3 +91,13 @@ def _budgets(entries: Sequence[str]) -> list[int]:
         if not (entry.isdecimal() and len(entry) < 10):
             raise InputError(f"--budget takes whole numbers, such as 100,200,500, not {entry[:40]!r}")
     return [int(entry) for entry in entries]
+
+
+def _ground(source: SourceFlags, unit: str | None) -> "Simulated | Survey":
+    from orchestrator.studies import Simulated
+
+    if (survey := source.survey(unit)) is not None:
+        return survey
+    if unit is not None:
+        raise InputError("--unit and the other options for reading a file need --replay FILE")
+    return Simulated(source.field or "paper", *source.fleet())

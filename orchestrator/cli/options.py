@@ -1,6 +1,5 @@
 """Options that several commands share, and the parsing of their text."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -34,10 +33,12 @@ AreaText = Annotated[
 
 
 def parse_grid(text: str) -> int | tuple[int, int]:
-    match = re.fullmatch(r"([1-9]\d{0,8})(?:\s*[x×]\s*([1-9]\d{0,8}))?", text.strip().lower())
-    if not match:
-        raise InputError(f"--grid takes N or ROWSxCOLS, such as 100 or 60x80, not {text!r}")
-    return (int(match[1]), int(match[2])) if match[2] else int(match[1])
+    from orchestrator.mapping.grid import size_from_text
+
+    try:
+        return size_from_text(text)
+    except InputError as error:
+        raise InputError(f"--grid: {error}") from None
 
 
 def parse_area(text: str) -> tuple[float, float, float, float]:

@@ -10,6 +10,8 @@ import typer
 
 from orchestrator import formats
 from orchestrator.cli import file_options, options, summary
+from orchestrator.cli.groups import with_groups
+from orchestrator.cli.read_flags import ReadFlags
 from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,8 +20,10 @@ if TYPE_CHECKING:
 MAX_LINES_REPORTED = 1000
 
 
+@with_groups
 def reconstruct(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Readings: CSV, xlsx, GeoJSON or JSON Lines.")],
+    *,
     at: Annotated[
         Path | None, typer.Option(metavar="POINTS", help="Also estimate at the points in this file.")
     ] = None,
@@ -28,24 +32,16 @@ def reconstruct(
     method: options.Method = None,
     grid: options.GridText = None,
     area: options.AreaText = None,
-    columns: file_options.Columns = None,
-    where: file_options.Where = None,
-    crs: file_options.Crs = None,
-    decimal: file_options.Decimal = None,
-    encoding: file_options.Encoding = None,
-    sheet: file_options.Sheet = None,
+    flags: ReadFlags,
     export: file_options.Exports = None,
     scale: file_options.ScaleText = None,
     threshold: file_options.Threshold = None,
 ) -> None:
     """Make a map from a file of readings, without a broker."""
-    from orchestrator.formats.spread import spread_warning
     from orchestrator.mapping.grid import DEFAULT_CELLS
 
     started = time.perf_counter()
-    reading = file_options.read_options(
-        unit=unit, columns=columns, where=where, crs=crs, decimal=decimal, encoding=encoding, sheet=sheet
-    )
+    reading = flags.options(unit)
     exports, colours = file_options.parse_exports(export), file_options.parse_scale(scale)
     layout: dict[str, Any] = {
         "method": method or "auto",
@@ -64,8 +60,6 @@ def reconstruct(
     read = time.perf_counter()
     radio_map = _make_map(source, layout, laid_out=bool(grid or area))
     warnings += summary.print_warnings(radio_map.quality.warnings)
-    if not area and (spread := spread_warning(radio_map, source.readings.positions)):
-        warnings += summary.print_warnings([spread])
     if points:
         warnings += summary.print_warnings(_outside(points, radio_map), at)
     report = {

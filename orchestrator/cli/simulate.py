@@ -34,7 +34,7 @@ def simulate(swarm: SwarmFlags, flags: CampaignFlags, output: OutputFlags, link:
     scene = swarm.scene(unit=flags.unit, seed=seed, default_field="paper")
     campaign = replace(flags, unit=scene.unit).over(campaign)
     on_earth = scene.population.geographic or scene.crs is not None
-    output.check(on_earth=on_earth, inputs=[swarm.replay] if swarm.replay else [])
+    output.check(on_earth=on_earth, inputs=[replay] if (replay := swarm.source.replay) else [])
 
     async def play() -> "RunResult":
         with campaign_progress() as on_status:

@@ -1,6 +1,7 @@
 """The rectangular grid of cells that a map is drawn on."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,6 +15,13 @@ DEFAULT_CELLS = 100
 
 Bounds = tuple[float, float, float, float]
 GridSize = int | tuple[int, int]
+
+
+def size_from_text(text: str) -> GridSize:
+    match = re.fullmatch(r"([1-9]\d{0,8})(?:\s*[x×]\s*([1-9]\d{0,8}))?", text.strip().lower())
+    if not match:
+        raise InputError(f"it takes N or ROWSxCOLS, such as 100 or 60x80, not {text[:40]!r}")
+    return (int(match[1]), int(match[2])) if match[2] else int(match[1])
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from orchestrator.errors import InputError, NoMapError
 from orchestrator.mapping.arrays import Floats, Indices, Mask
 from orchestrator.mapping.catalogue import method_named
+from orchestrator.mapping.caveats import MIN_PLACES, about_area, about_readings
 from orchestrator.mapping.choice import Choice, choose_method
 from orchestrator.mapping.frame import Frame
 from orchestrator.mapping.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
@@ -19,17 +20,13 @@ from orchestrator.mapping.memory import METHOD_NAME, KrigingWithMemory
 from orchestrator.mapping.places import Places
 from orchestrator.mapping.radio_map import Quality, RadioMap, Source
 from orchestrator.mapping.samples import Samples
-from orchestrator.mapping.screening import Screening, screen
+from orchestrator.mapping.screening import screen
 from orchestrator.mapping.sources import find_peaks
 from orchestrator.mapping.survey import Survey
 from orchestrator.mapping.threads import one_thread
 from orchestrator.mapping.trust import Checked, error_at, far_cells, unread
 from orchestrator.mapping.units import Unit
 from orchestrator.mapping.usable import usable_rows
-
-MIN_PLACES = 3
-FEW_PLACES = 10
-MAX_TRUE_SCALE_M = 2_000_000
 
 
 def reconstruct(
@@ -106,8 +103,8 @@ def map_survey(
         rows[screening.suspect].tolist(),
         left_out,
         [
-            *_about_readings(usable, len(places), screening, left_out),
-            *_about_area(usable, sensors_m, frame, grid),
+            *about_readings(usable, len(places), screening, left_out),
+            *about_area(usable, sensors_m, frame, grid),
             *choice.warnings,
         ],
     )
@@ -170,46 +167,3 @@ def _typical(std: Floats | None, far: Mask) -> float:
 def _nothing_usable(left_out: dict[str, int]) -> NoMapError:
     causes = ", ".join(f"{cause} ({count:,})" for cause, count in left_out.items())
     return NoMapError(f"no reading can be used: {causes}" if causes else "there are no readings")
-
-
-def _about_readings(
-    samples: Samples, places: int, screening: Screening, left_out: dict[str, int]
-) -> list[str]:
-    warnings = [f"{_count(count, 'reading')} left out: {cause}" for cause, count in left_out.items()]
-    if places < MIN_PLACES:
-        where = "one place" if places == 1 else "two places"
-        warnings.append(f"all readings are from {where}: the map only repeats them, and its error is unknown")
-    elif places < FEW_PLACES:
-        warnings.append(f"the readings are from only {places} places: the map and its error are rough")
-    if samples.below_floor.all():
-        warnings.append("nothing was heard anywhere: the map shows the floor, and the truth lies below it")
-    if wild := int(screening.wild.sum()):
-        warnings.append(
-            f"{_count(wild, 'reading')} kept off the map as wild or stuck: see the report's suspects"
-        )
-    if odd := int((screening.suspect & ~screening.wild).sum()):
-        warnings.append(
-            f"{_count(odd, 'reading')} used though at odds with those nearby: see the report's suspects"
-        )
-    return warnings
-
-
-def _about_area(samples: Samples, sensors_m: Floats | None, frame: Frame, grid: Grid) -> list[str]:
-    warnings = []
-    noun, xy_m = ("reading", samples.xy_m) if sensors_m is None else ("sensor", sensors_m)
-    x_min, y_min, x_max, y_max = grid.bounds
-    if (outside := ~grid.contains(xy_m)).any():
-        beyond = np.linalg.norm(xy_m - np.clip(xy_m, (x_min, y_min), (x_max, y_max)), axis=1).max()
-        warnings.append(
-            f"{_count(int(outside.sum()), noun)} outside the map, by up to {beyond:,.0f} m: "
-            "--area sets what it covers"
-        )
-    if frame.geographic and max(x_max - x_min, y_max - y_min) > MAX_TRUE_SCALE_M:
-        warnings.append(
-            f"the map is over {MAX_TRUE_SCALE_M // 1000:,} km across: distances near its edges are distorted"
-        )
-    return warnings
-
-
-def _count(count: int, noun: str) -> str:
-    return f"1 {noun} is" if count == 1 else f"{count:,} {noun}s are"

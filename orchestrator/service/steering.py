@@ -14,6 +14,7 @@ from orchestrator.campaign.setup import Setup
 from orchestrator.errors import NoMapError
 from orchestrator.mapping import RadioMap, Reconstructor, Strategy
 from orchestrator.mapping.arrays import Floats, Indices, Mask
+from orchestrator.mapping.memory import with_prior
 from orchestrator.service import rest
 from orchestrator.service.config import ScheduledCampaign, SiteConfig
 from orchestrator.store import Database, History, usage
@@ -47,8 +48,6 @@ class ScheduledSteering(Steering):
     def maths(self, setup: Setup) -> tuple[Strategy, Reconstructor | str]:
         strategy, method = super().maths(setup)
         if self._campaign.memory and (previous := self.previous(setup)):
-            from orchestrator.mapping.memory import with_prior
-
             return with_prior(previous[1], strategy)
         return strategy, method
 

@@ -117,7 +117,7 @@ async def test_a_large_map_is_retained_in_chunks_and_a_smaller_one_clears_them(b
         await eventually(lambda: len(wire.heard) == 5, "the header and four chunks")
     (header,) = wire.messages("/map")
     chunks = [wire.messages(f"map/{index}")[0] for index in range(header["chunks"])]
-    values = [value for chunk in chunks for value in chunk["values"]]
+    values = [value for layer in ("values", "std") for chunk in chunks for value in chunk[layer]]
     assert max(len(payload) for _, payload, _ in wire.heard) <= 128_000
     assert hashlib.sha256(struct.pack(f"<{len(values)}d", *values)).hexdigest() == header["checksum"]
 

@@ -157,6 +157,15 @@ def test_a_few_far_off_points_neither_stretch_nor_wreck_the_map(geographic):
     assert warned(radio_map, "2 readings are outside the map")
 
 
+def test_a_far_group_too_large_to_leave_out_is_named_with_an_area_that_would():
+    positions, values = np.vstack([XY, XY[:15] / 10 + 6000]), np.append(VALUES, VALUES[:15])
+    (warning,) = [each for each in mapped(positions, values).quality.warnings if "stretches the map" in each]
+    area = tuple(map(float, warning.split("--area=")[1].split()[0].split(",")))
+    assert mapped(positions, values, area=area).grid.bounds == pytest.approx(
+        mapped(XY, VALUES).grid.bounds, abs=0.3
+    )
+
+
 def test_a_logger_left_at_one_spot_does_not_make_strays_of_the_route():
     positions = np.vstack([np.tile(XY[:1], (9000, 1)), XY])
     assert mapped(positions, measure(positions)).grid == mapped(XY, VALUES).grid

@@ -23,6 +23,7 @@ ON_REQUEST = {
     "name": "lte",
     "budget": 80,
     "grid": 30,
+    "seed": 1,
     "method": "kriging",
     "every": "1h",
     "start": "2400-01-01",

@@ -196,6 +196,7 @@ def test_a_failed_run_shows_its_cause_and_older_pages_can_be_reached(history, vi
 def test_a_phone_and_a_keyboard_reach_the_values(history, visit):
     screen = {"viewport": {"width": 360, "height": 740}, "device_scale_factor": 2}
     phone = visit(history.url, is_mobile=True, has_touch=True, **screen)
+    expect(phone.locator("#scale-title")).to_have_text("Signal (dBm)")
     expect(phone.locator("#scale-title")).to_be_in_viewport()
     expect(phone.get_by_role("radio", name="Fleet")).to_be_in_viewport(ratio=1)
     phone.touchscreen.tap(*point_at(phone, 0.5, 0.5))
@@ -203,7 +204,7 @@ def test_a_phone_and_a_keyboard_reach_the_values(history, visit):
     assert phone.evaluate("document.documentElement.scrollWidth") == 360
 
     page = visit(history.url)
-    expect(page.locator("#scale-title")).to_be_visible()
+    expect(page.locator("#scale-title")).to_have_text("Signal (dBm)")
     page.get_by_role("radio", name="Signal").press("Tab")
     expect(page.locator("#readout")).to_contain_text(re.compile(r"x 1[45]\d\d\.\d m, y [56]\d\d"))
     page.keyboard.press("ArrowRight")
@@ -228,7 +229,9 @@ def test_the_peak_is_drawn_where_it_is_on_earth(tmp_path, visit, around, stretch
         for overlay in ("Woken sensors", "Other sensors"):
             page.get_by_label(overlay).uncheck()
         red, green, blue = picture(page)[: round(point_at(page, 1, 1)[1]), :800].T
-        x, y = np.argwhere(green - blue > (green - blue).max() - 15).mean(axis=0)
+        yellow = green - blue
+        yellow[:, : round(point_at(page, 0, 0)[1])] = 0
+        x, y = np.argwhere(yellow > yellow.max() - 15).mean(axis=0)
         page.mouse.move(x, y)
         value, _, lat, lon = numbers(page.locator("#readout strong")) + numbers(page.locator("#readout span"))
         text = page.locator("#readout span").text_content()
@@ -239,8 +242,8 @@ def test_the_peak_is_drawn_where_it_is_on_earth(tmp_path, visit, around, stretch
 
         page.get_by_label("Woken sensors").check()
         popup = page.locator(".leaflet-popup-content")
-        for step in range(0, 48, 8):
-            page.mouse.click(x + step - 20, y + step - 20)
+        # The nearest sensor is a little south-west of the peak.
+        page.mouse.click(x - 9, y + 9)
         assert numbers(popup.locator("p").nth(1))[1] > np.quantile(population.values, 0.93)
         page.close()
 

@@ -21,6 +21,6 @@ def uniform_plan(situation: Situation, count: int, rng: np.random.Generator) -> 
     count = min(count, len(eligible))
     if count <= 0:
         return Plan(np.empty(0, np.intp), np.empty(0))
-    probability = situation.eligible * (count / len(eligible))
+    probability = np.where(situation.eligible, count / len(eligible), 0.0)
     sensors = np.sort(rng.choice(eligible, count, replace=False))
     return Plan(sensors, probability[sensors], probability)
