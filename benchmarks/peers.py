@@ -27,6 +27,8 @@ def gpboost_vecchia(xy_m, values, points_m):
 
 
 def _gpboost(xy_m, values, points_m, approximation):
+    # GPBoost reads the array's memory as it lies, and so misreads a column of a table.
+    values = np.ascontiguousarray(values)
     model = gpboost.GPModel(
         gp_coords=xy_m, cov_function="exponential", gp_approx=approximation, num_parallel_threads=1
     )
