@@ -4,7 +4,8 @@
 
 The peer sends one QoS 1 request per sensor and gets one reply, with TCP_NODELAY and the window that radiomap
 uses. It neither validates nor stores, and all its replies come from one connection. radiomap's figure is the
-exchange time of ``radiomap run --state``, which stores every reading.
+exchange time of ``radiomap run --state``, which stores every reading. Where each sensor has a connection of
+its own, paho also asks those very nodes, which shows how much of the time is theirs.
 """
 
 import json
@@ -26,7 +27,7 @@ from orchestrator.campaign.window import WINDOW
 from tests.support.commands import RADIOMAP, background
 from tests.support.servers import mosquitto, wait_until
 
-REPEATS = 3
+REPEATS = 7
 # Sensors, sensors per node, budget, and further flags.
 CASES = {
     "gateways": (100_000, 1000, 10_000, []),
@@ -58,31 +59,43 @@ def respond(port: int, ready: Any) -> None:
     client.loop_forever()
 
 
-def raw_paho_s(port: int, count: int) -> float:
-    ready, numbers, replies = multiprocessing.Event(), iter(range(count)), []
-    responder = multiprocessing.Process(target=respond, args=(port, ready))
-    responder.start()
-    ready.wait()
+def ask_each_s(port: int, prefix: str, wakes: list[tuple[str, dict[str, Any]]]) -> float:
+    waiting, replies = iter(wakes), []
 
     def ask() -> None:
-        if (number := next(numbers, None)) is not None:
-            client.publish(f"peer/{number}/wake", json.dumps({"round": "r", "sensors": ["s"]}), qos=1)
+        if wake := next(waiting, None):
+            client.publish(f"{prefix}/{wake[0]}/wake", json.dumps(wake[1]), qos=1)
 
     def hear(_client: mqtt.Client, _: Any, message: mqtt.MQTTMessage) -> None:
         replies.append(json.loads(message.payload))
         ask()
 
-    client = paho_client(port, "peer/+/readings", hear)
+    client = paho_client(port, f"{prefix}/+/readings", hear)
     started = time.perf_counter()
     for _ in range(WINDOW):
         ask()
-    while len(replies) < count:
+    while len(replies) < len(wakes):
         client.loop()
     elapsed_s = time.perf_counter() - started
     client.disconnect()
+    return elapsed_s
+
+
+def raw_paho_s(port: int, count: int) -> float:
+    ready = multiprocessing.Event()
+    responder = multiprocessing.Process(target=respond, args=(port, ready))
+    responder.start()
+    ready.wait()
+    elapsed_s = ask_each_s(port, "peer", [(str(n), {"round": "r", "sensors": ["s"]}) for n in range(count)])
     responder.kill()
     responder.join()
     return elapsed_s
+
+
+def same_nodes_s(port: int, count: int, round_id: str) -> float:
+    numbers = [f"{number:0{len(str(count - 1))}}" for number in range(count)]
+    wakes = [(f"sim-{number}", {"round": round_id, "sensors": [f"s{number}"]}) for number in numbers]
+    return ask_each_s(port, "radiomap/v1/bench/nodes", wakes)
 
 
 def run_once(link: list[str], flags: list[str], folder: Path) -> dict[str, Any]:
@@ -100,13 +113,15 @@ def run_once(link: list[str], flags: list[str], folder: Path) -> dict[str, Any]:
 
 def measure(name: str, folder: Path) -> None:
     sensors, per_node, budget, flags = CASES[name]
-    log, reports, peers_s = folder / "swarm.log", [], []
+    log, reports, peers_s, same_s = folder / "swarm.log", [], [], []
     with mosquitto(folder) as broker:
         link = ["--broker", broker.url, "--site", "bench"]
         with background("swarm", *link, "--sensors", sensors, "--per-node", per_node, log=log):
             wait_until(lambda: "are ready" in log.read_text(), "the swarm", timeout=600)
             for seed in range(REPEATS):
                 peers_s.append(raw_paho_s(broker.port, budget))
+                if per_node == 1:
+                    same_s.append(same_nodes_s(broker.port, sensors, f"peer{seed}"))
                 settings = [*flags, "--budget", str(budget), "--seed", str(seed)]
                 reports.append(run_once(link, settings, folder / str(seed)))
 
@@ -114,6 +129,8 @@ def measure(name: str, folder: Path) -> None:
     peer_s, found = statistics.median(peers_s), min(report["fleet"]["sensors"] for report in reports)
     print(f"{name}: found {found:,} of {sensors:,} sensors, read {min(r['accepted'] for r in reports):,}")
     print(f"  exchange over raw paho's: {stages_s['exchange'] / peer_s:.3f} (raw paho {peer_s:.2f} s)")
+    if same_s:
+        print(f"  over paho's with the same nodes: {stages_s['exchange'] / statistics.median(same_s):.3f}")
     print("  " + ", ".join(f"{stage} {seconds:.2f} s" for stage, seconds in stages_s.items()))
     print(
         "  " + ", ".join(f"{k} {max(r[k] for r in reports):.1f}" for k in ("peak_mb", "whole_s", "store_mb"))

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import socket
 import ssl
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -54,6 +55,7 @@ class Client(aiomqtt.Client):
         will: aiomqtt.Will | None,
     ) -> None:
         self._deliver = on_message
+        self._loop_thread = threading.get_ident()
         super().__init__(
             address.host,
             address.port,
@@ -73,7 +75,7 @@ class Client(aiomqtt.Client):
         )
         self._client.disable_logger()
         self._address = address
-        self._abandoned = False
+        self._abandoned = self._delivering = False
         self._alert: ssl.SSLError | None = None
 
     async def open(self) -> None:
@@ -100,7 +102,11 @@ class Client(aiomqtt.Client):
 
     def send(self, topic: str, payload: bytes, *, retain: bool) -> bool:
         """Publish without waiting: thousands of awaited publishes at once take quadratic time."""
-        return self._client.publish(topic, payload, 1, retain).rc == 0
+        queued = self._client.publish(topic, payload, 1, retain).rc == 0
+        # The other end can start on this while we make the next. paho cannot write within its own callback.
+        if not self._delivering:
+            self._write()
+        return queued
 
     @property
     def lost(self) -> asyncio.Future[None]:
@@ -190,7 +196,11 @@ class Client(aiomqtt.Client):
                 self._loop.call_soon_threadsafe(self._client._sock_close)
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
-        self._deliver(message.topic, message.payload, bool(message.retain))
+        self._delivering = True
+        try:
+            self._deliver(message.topic, message.payload, bool(message.retain))
+        finally:
+            self._delivering = False
 
     def _on_disconnect(self, *arguments: Any) -> None:
         # aiomqtt ignores a hang-up before the CONNACK, and would wait out its timeout.
@@ -199,13 +209,27 @@ class Client(aiomqtt.Client):
         elif not self._connected.cancelled():
             super()._on_disconnect(*arguments)
 
+    async def _misc_loop(self) -> None:
+        # aiomqtt looks once a second whether a ping is due, which keeps a swarm of thousands busy.
+        while self._client.loop_misc() == 0:  # noqa: ASYNC110
+            await asyncio.sleep(KEEPALIVE_S / 6)
+
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         # aiomqtt registers the descriptor's number later, when it may be closed or belong to another socket.
         def register() -> None:
             if client.socket() is sock and client.want_write():
                 self._loop.add_writer(sock.fileno(), self._write)
 
-        self._loop.call_soon_threadsafe(register)
+        # A socket nearly always has room, and asking the selector first costs more than the write.
+        def write_then_register() -> None:
+            if client.socket() is sock and client.want_write():
+                self._write()
+                register()
+
+        if threading.get_ident() == self._loop_thread:
+            self._loop.call_soon(write_then_register)
+        else:
+            self._loop.call_soon_threadsafe(register)
 
     def _write(self) -> None:
         try:

@@ -165,6 +165,8 @@ class Node:
         finally:
             # Not in a done callback: a command arriving before it ran would find no free worker.
             self._workers.discard(asyncio.current_task())
+        if not self._workers:
+            self._flush()
 
     async def _work_for_a_second(self) -> None:
         """Measurements that start within a second share a timer, which costs more than a quick one does."""

@@ -60,4 +60,6 @@ def run_until_signal(work: Coroutine[Any, Any, T]) -> T | None:
 
     # Otherwise every full collection walks all the imported libraries, and stalls the loop for 0.1 s.
     gc.freeze()
+    # A round makes objects by the ten thousand that all survive, and looking at each 700 finds nothing.
+    gc.set_threshold(20_000)
     return asyncio.run(supervise())

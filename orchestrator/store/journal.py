@@ -4,7 +4,7 @@ import contextlib
 import math
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, Literal
 
@@ -80,20 +80,13 @@ class StoredRun:
             connection.execute(schema.wakes.insert(), rows)
 
     def add_readings(self, readings: dict[int, Reading]) -> None:
+        columns = ("run", "sensor_index", "east", "north", "value", "below_floor", "time")
         rows = [
-            {
-                "run": self.number,
-                "sensor_index": index,
-                "east": reading.position[0],
-                "north": reading.position[1],
-                "value": reading.value,
-                "below_floor": reading.below_floor,
-                "time": reading.time.timestamp(),
-            }
-            for index, reading in readings.items()
+            (self.number, index, *each.position, each.value, each.below_floor, each.time.timestamp())
+            for index, each in readings.items()
         ]
         with self._writing(accepted=runs.c.accepted + len(rows)) as connection:
-            connection.execute(schema.readings.insert(), rows)
+            _insert_plain(connection, schema.readings, columns, rows)
 
     def finish(self, result: RunResult) -> None:
         radio_map, quality = result.map, result.map.quality
@@ -123,6 +116,15 @@ class StoredRun:
             ).rowcount:
                 raise StoreError(f"run {self.run_id} was cancelled, or another process has taken it over")
             yield connection
+
+
+def _insert_plain(
+    connection: sa.Connection, table: sa.Table, columns: Sequence[str], rows: Sequence[tuple[object, ...]]
+) -> None:
+    """Insert values that need no conversion. SQLAlchemy takes longer over each row than the database."""
+    names = ", ".join(map(connection.dialect.identifier_preparer.quote, columns))
+    marks = ", ".join(["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(columns))
+    connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
 
 
 def insert_run(
