@@ -1,5 +1,6 @@
 import json
 import shutil
+import subprocess
 import time
 
 import numpy as np
@@ -12,8 +13,9 @@ from orchestrator.errors import InputError, StoreError
 from orchestrator.store import Database, History, schema, usage
 from orchestrator.store.journal import resume_or_start, take_over
 from orchestrator.store.retention import prune
+from tests.support.clusters import postgres
 from tests.support.fleets import paper_setup
-from tests.support.servers import free_port
+from tests.support.servers import free_port, require
 from tests.support.stores import play_into, store_run
 
 CAMPAIGN = paper_setup().campaign
@@ -124,6 +126,19 @@ def test_a_backup_taken_in_use_opens_whole(tmp_path):
     shutil.rmtree(tmp_path / "state")
     with Database(tmp_path / "copy", create=False) as copy:
         assert History(copy).result(result.run_id).readings == result.readings
+
+
+def test_a_postgresql_store_is_restored_from_pg_dump(tmp_path):
+    dump, restore = (require(program, "postgresql") for program in ("pg_dump", "pg_restore"))
+    with postgres() as server, Database(server.url) as database:
+        _, result = store_run(database)
+        subprocess.run([dump, "--format=custom", "--file", tmp_path / "dump", server.url], check=True)
+    with postgres() as server:
+        subprocess.run([restore, "--dbname", server.url, tmp_path / "dump"], check=True)
+        with Database(server.url, create=False) as copy:
+            assert History(copy).result(result.run_id).readings == result.readings
+            store_run(copy)
+            assert [run.number for run in History(copy).runs()] == [2, 1]
 
 
 def test_what_is_not_a_store_is_named_and_left_alone(tmp_path):
