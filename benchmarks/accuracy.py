@@ -249,7 +249,7 @@ if __name__ == "__main__":
     parts = {
         "surveys": lambda: surveys(options.data),
         "fleets": lambda: fleets(options.data, chosen),
-        "target": lambda: target(options.data, chosen),
+        "target": lambda: target(options.data, [FIRST_SEED + seed for seed in chosen]),
         "curves": lambda: curves(options.data, chosen, options.picture),
     }
     for part in [options.only] if options.only else parts:

@@ -15,6 +15,7 @@ FIRST_ROUND = 50
 MIN_READINGS = 30
 GROWTH = 0.25
 SPARE_ROUNDS = 12
+MARGIN_SIGMAS = 2.0
 
 
 @dataclass(frozen=True)
@@ -47,4 +48,5 @@ class UntilError:
         model = self.reconstructor.fit(samples, situation.grid)
         error = error_at(model, unread(situation.sensors_m, samples.xy_m))
         # The estimate is itself uncertain, and stopping at its first lucky dip would miss the target.
-        return error is not None and error * (1 + 1 / math.sqrt(len(samples))) <= self.target
+        # For errors with tails as heavy as shadowing's, its relative standard error is about 1 / √readings.
+        return error is not None and error * (1 + MARGIN_SIGMAS / math.sqrt(len(samples))) <= self.target
