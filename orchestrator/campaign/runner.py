@@ -182,7 +182,7 @@ class Runner:
             request = next((c for c in commands if isinstance(c, PlanRound | Replace | Finish)), None)
             if isinstance(request, Finish):
                 return
-            chosen = []
+            chosen, wait_s = [], machine.next_tick() - time.monotonic()
             if request is not None:
                 self._tell("planning" if isinstance(request, PlanRound) else "collecting")
                 with self._timed("planning"):
@@ -192,10 +192,11 @@ class Runner:
                     log.info(
                         "waking replacements" if batch.wave else "waking sensors", sensors=len(batch.sensors)
                     )
-            else:
-                self._tell("collecting")
+            elif not self._tell("collecting"):
+                # The count that was held back must not wait for a silent node.
+                wait_s = min(wait_s, STATUS_INTERVAL_S)
             with self._timed("exchange"):
-                events = await inbox.take_all(0.0 if chosen else machine.next_tick() - time.monotonic())
+                events = await inbox.take_all(0.0 if chosen else wait_s)
                 now = time.monotonic()
                 commands = [c for event in [*events, *chosen] or [Tick()] for c in machine.handle(event, now)]
 
@@ -258,11 +259,13 @@ class Runner:
             self._options.on_status(status)
         return encode(status)
 
-    def _tell(self, phase: Phase, *, always: bool = False) -> None:
+    def _tell(self, phase: Phase, *, always: bool = False) -> bool:
+        """Publish the status, unless that was done a moment ago: then False."""
         last_phase, last_time = self._status_sent
-        if always or phase != last_phase or time.monotonic() >= last_time + STATUS_INTERVAL_S:
+        if due := always or phase != last_phase or time.monotonic() >= last_time + STATUS_INTERVAL_S:
             self._status_sent = phase, time.monotonic()
             self._connection.link.send(self._status_topic, self._status(phase), retain=True)
+        return due
 
     async def _sign_off(self, phase: Phase, error: str | None = None) -> None:
         with contextlib.suppress(BrokerError):

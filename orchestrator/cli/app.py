@@ -3,6 +3,7 @@
 Command modules import heavy libraries inside their functions: ``radiomap sensor`` must not load numpy.
 """
 
+import io
 import sys
 from collections.abc import Iterable
 from importlib import import_module
@@ -62,6 +63,9 @@ def application(commands: Iterable[str]) -> typer.Typer:
 
 def main() -> None:
     configure_logs()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name may hold letters that the terminal's code page lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Only the command asked for is imported, which spares a small sensor the others' libraries.
         application([name for name in COMMANDS if name in sys.argv[1:2]] or COMMANDS)(prog_name="radiomap")

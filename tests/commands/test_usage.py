@@ -1,8 +1,10 @@
+import os
 import sys
 
 import pytest
 
 from orchestrator.cli import app
+from tests.support.commands import radiomap
 
 RUN = "run --broker mqtt://127.0.0.1:1 --site s"
 
@@ -47,3 +49,12 @@ def test_bad_usage_exits_with_2_and_its_cause(line, cause, monkeypatch, tmp_path
     printed = capsys.readouterr()
     assert (ending.value.code, printed.out, printed.err.count("\n")) == (2, "", 1)
     assert cause in printed.err
+
+
+def test_a_name_is_printed_on_a_terminal_that_lacks_its_letters(tmp_path):
+    site = 'broker = "mqtt://127.0.0.1:1"\nsite = "s"\n[[campaigns]]\nname = "Zoë"\nevery = "1h"\n'
+    (tmp_path / "site.toml").write_text(site, encoding="utf-8")
+    done = radiomap(
+        "serve", tmp_path / "site.toml", "--check", env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert r"Zo\xeb" in done.stdout

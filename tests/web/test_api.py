@@ -187,7 +187,7 @@ def test_a_store_that_is_away_is_reported_and_the_stream_outlives_it(site, monke
 
 
 def test_a_run_can_be_started_and_cancelled(tmp_path):
-    with Site(tmp_path, {"round_timeout": 600}) as site:
+    with Site(tmp_path, {"round_timeout": 6000}) as site:
         site.add_swarm(faults=Faults(dead=0.5))
         assert site.http.post("/api/campaigns/lte/cancel").status_code == 409
         assert site.http.post("/api/campaigns/lte/start").status_code == 202
