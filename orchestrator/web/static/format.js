@@ -16,7 +16,7 @@ export function short(number, digits = 3) {
 
 export const quantity = (number, unit) => `${isDecibel(unit) ? minus(number.toFixed(1)) : short(number)} ${unit}`;
 export const signed = (number, unit) => (number > 0 ? "+" : "") + quantity(number, unit);
-export const percent = (share) => `${share > 0 && share < 0.1 ? short(100 * share, 2) : Math.round(100 * share)} %`;
+export const percent = (share) => `${share > 0 && share < 0.1 ? short(100 * share, 2) : Math.round(100 * share)}\u00a0%`;
 export const area = (m2) => (m2 >= 1e4 ? `${short(m2 / 1e6, 2)} km²` : `${short(m2, 2)} m²`);
 
 export function place([east, north], geographic) {
