@@ -68,6 +68,8 @@ def click_to_open(page, name):
     """Click the middle of the map until a sensor answers."""
     popup = page.locator(".leaflet-popup-content")
     wait_until(lambda: page.mouse.click(*point_at(page, 0.5, 0.5)) or popup.count(), "a popup")
+    # A second click may have opened another, while the first fades out.
+    expect(popup).to_have_count(1)
     expect(popup).to_contain_text(name)
     return popup
 
