@@ -142,9 +142,10 @@ class Link:
                 self._up.set()
                 self._on_change(True)
                 await asyncio.wait([client.lost])
-                log.warning("lost the broker; reconnecting", broker=str(address))
                 # A connection that dies at once, as with two nodes of one name, must back off too.
                 failures = 0 if time.monotonic() - up_since > MAX_BACKOFF_S else failures
+                doubt = " (has another node the same name?)" if self._will and failures >= 3 else ""
+                log.warning(f"lost the broker; reconnecting{doubt}", broker=str(address))
             except (BrokerError, aiomqtt.MqttError) as error:
                 cause = error if isinstance(error, BrokerError) else BrokerError(f"lost {address}: {error}")
                 tried_enough = self._wait_s is not None and time.monotonic() - started >= self._wait_s

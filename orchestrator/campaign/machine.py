@@ -13,7 +13,8 @@ The rules:
 2. What is unanswered is asked for again, a thirtieth of the round timeout later, within a window.
    Offline nodes are not asked, and sleeping ones once. Both are asked again when they come online.
 3. When every awaited node has brought nothing for a fifth of the timeout, all open slots get a replacement
-   at once, up to the cap. Doing so in waves keeps the choice independent of the order of arrival.
+   at once, up to the cap and from sensors that later rounds can spare. Doing so in waves keeps the choice
+   independent of the order of arrival.
    Slots of sleeping nodes get none: they wait for the deadline.
 4. A node that never answered, or is offline, is not chosen again.
 5. The clock stands still while the broker is away, up to an allowance per run. Past it the run finishes.
@@ -246,14 +247,17 @@ class Machine:
         if now < self._review_at:
             return []
         replaced = sum(len(past.slot_of) - len(past.slots) for past in self.rounds)
-        room = min(self.setup.max_replacements - replaced, self._wakes_left())
+        eligible = self._eligible(now)
+        # A stand-in that a later round needs anyway gains nothing, and would cut off a slow node.
+        spare = int(eligible.sum()) - (self.setup.budget - self.accepted - len(ledger.open_slots()))
+        room = min(self.setup.max_replacements - replaced, self._wakes_left(), spare)
         slots = [
             slot
             for slot in ledger.open_slots()
             if slot.candidates[-1] in ledger.failures
             or roster.key(slot.candidates[-1])[0] not in self._sleeping
         ][: max(0, room)]
-        if slots and not ledger.out_of_replacements and (eligible := self._eligible(now)).any():
+        if slots and not ledger.out_of_replacements and eligible.any():
             self.phase = "replacing"
             silent, scores = [slot.candidates[-1] for slot in slots], [slot.score for slot in slots]
             return [Replace(ledger.number, ledger.wave + 1, eligible, silent, scores)]

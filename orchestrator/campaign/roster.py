@@ -28,7 +28,7 @@ class Placement(Protocol):
     @property
     def geographic(self) -> bool: ...
     @property
-    def offset(self) -> float: ...
+    def offset(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
@@ -139,6 +139,18 @@ def call_roll(
     return everyone.take(usable), left_out
 
 
+def unmatched(members: Mapping[str, Member], placements: Sequence[Placement]) -> list[str]:
+    """A warning of the fleet file's rows that name no announced node or sensor, if there are any."""
+    sensors = {node: set(members[node].sensors) for node in {row.node for row in placements} & members.keys()}
+    names = [
+        "/".join(filter(None, (row.node, row.sensor)))[:80]
+        for row in placements
+        if row.node not in sensors or (row.sensor is not None and row.sensor not in sensors[row.node])
+    ]
+    listed = ", ".join(map(repr, names[:5])) + (f" and {len(names) - 5:,} more" if names[5:] else "")
+    return [f"the fleet file names what is not in the fleet: {listed}"] if names else []
+
+
 def _place(
     table: Floats, nodes: list[str], sensors: list[str], placements: Sequence[Placement]
 ) -> tuple[Floats, Mask]:
@@ -147,7 +159,8 @@ def _place(
     by_key = {(placement.node, placement.sensor): placement for placement in placements}
     for row, (node, sensor) in enumerate(zip(nodes, sensors, strict=True) if by_key else ()):
         for placement in filter(None, (by_key.get((node, None)), by_key.get((node, sensor)))):
-            offsets[row] = placement.offset or offsets[row]
+            if placement.offset is not None:
+                offsets[row] = placement.offset
             if placement.position is not None:
                 start = 2 if placement.geographic else 0
                 table[row, :4] = np.nan

@@ -29,7 +29,7 @@ from orchestrator.campaign.machine import Machine
 from orchestrator.campaign.map_messages import encode_map
 from orchestrator.campaign.report import conclude, missing_sensors
 from orchestrator.campaign.result import RunResult
-from orchestrator.campaign.roster import Placement, call_roll
+from orchestrator.campaign.roster import Placement, call_roll, unmatched
 from orchestrator.campaign.settings import Campaign
 from orchestrator.campaign.setup import Setup, new_run_id, set_up
 from orchestrator.errors import InputError, NoMapError
@@ -137,6 +137,8 @@ class Runner:
             result.report["warnings"].append(
                 f"the run was resumed: its first readings are {hours:.0f} hours old"
             )
+        if stored and options.placements:
+            result.report["warnings"].append("the run was resumed: it keeps the fleet file as it was")
         await self._publish(result)
         if options.deliver:
             await options.deliver(result)
@@ -162,11 +164,12 @@ class Runner:
             roster, left_out = await asyncio.to_thread(call_roll, members, states, options.placements)
             setup = await asyncio.to_thread(set_up, self.run_id, self._campaign, roster, left_out)
             setup = await asyncio.to_thread(options.steering.adjust, setup)
+            warnings = await asyncio.to_thread(unmatched, members, options.placements)
         if cut_off:
-            advice = (
+            warnings.append(
                 "the broker dropped announcements: raise its queue limit (max_queued_messages in Mosquitto)"
             )
-            setup = replace(setup, warnings=[*setup.warnings, advice])
+        setup = replace(setup, warnings=[*setup.warnings, *warnings])
         if self._journal:
             await asyncio.to_thread(self._journal.begin, setup)
         log.info("fleet found", nodes=len(setup.roster.nodes), sensors=len(setup.roster), budget=setup.budget)

@@ -34,6 +34,10 @@ Encoding = Annotated[
     str | None, typer.Option("--encoding", metavar="NAME", help="The file's code page, such as cp1251.")
 ]
 Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of an xlsx file.")]
+Unheard = Annotated[
+    float | None,
+    typer.Option("--unheard", metavar="VALUE", help="The value that means no signal, such as -140 or 0."),
+]
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class ReadFlags:
     decimal: Decimal = None
     encoding: Encoding = None
     sheet: Sheet = None
+    unheard: Unheard = None
 
     def options(self, unit: str | None) -> ReadOptions:
         pairs = []
@@ -60,4 +65,5 @@ class ReadFlags:
             decimal=self.decimal,
             encoding=self.encoding,
             sheet=self.sheet,
+            unheard=self.unheard,
         )

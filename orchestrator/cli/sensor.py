@@ -144,5 +144,8 @@ def sensor(
         print(reading.model_dump_json(exclude_none=True))
         return
     broker = link.choose()
-    name = node or broker.username or broker.addresses[0].username or socket.gethostname()
+    name = node or broker.username or broker.addresses[0].username
+    if name is None and link.cert_file:
+        raise InputError("with a certificate, give --node: the broker's rules expect the certificate's name")
+    name = name or socket.gethostname()
     run_until_signal(station.serve(broker, site=require_site(link.site), name=name))

@@ -48,6 +48,9 @@ _PLAIN_WORDS = _words(
     "gps gnss current pos position location loc coord coords coordinate coordinates geo wgs wgs84 84 utm "
     "decimal dd rx ue device sensor node point data object payload decoded uplink message local n e"
 )
+# Alone, these may as well be a storey or a transmit power.
+_VAGUE = _words("level power strength")
+_LOSSES = _words("loss pathloss attenuation")
 _NOT_RECEIVED = _words("tx transmit battery batt noise floor threshold quality sea")
 _OTHER_QUANTITIES = _words(
     "snr sinr rssnr rsrq cqi ecio ecno asu bars alt altitude elevation height speed heading bearing accuracy "
@@ -68,11 +71,12 @@ METRES = {
 DEGREES = ("°", "deg", "degrees")
 _UNIT_SUFFIX = re.compile(
     r"(?:^|[\s_/,-]+(?:in[\s_]+)?|(?<=[a-z])(?=Db|dB))"
-    r"((?i:db(?:m|w|fs|[uµμ]v(?:/m)?)?|deg|degrees|meters|metres|km|cm|mm|ft|feet|mw|[uµμn]w|m)|W|%|°)$"
+    r"((?i:db(?:m|w|fs|[uµμ]v(?:[/_]m)?)?|v[/_]m|deg|degrees|meters|metres|km|cm|mm|ft|feet|mw|[uµμn]w|m)|W|%|°)$"
 )
 _SPELLINGS = {
     "dbm": "dBm", "db": "dB", "dbw": "dBW", "dbfs": "dBFS",
     "dbuv": "dBµV", "dbμv": "dBµV", "dbuv/m": "dBµV/m", "dbμv/m": "dBµV/m",
+    "dbuv_m": "dBµV/m", "dbμv_m": "dBµV/m", "v/m": "V/m", "v_m": "V/m",
     "mw": "mW", "uw": "µW", "μw": "µW", "nw": "nW", "w": "W", "%": "%", "linear": "linear",
 }  # fmt: skip
 
@@ -116,6 +120,10 @@ def names_a_position(text: str) -> bool:
 def is_other_quantity(text: str) -> bool:
     """Whether a column is known to hold a time, or a measurement other than signal strength."""
     return not _OTHER_QUANTITIES.isdisjoint(split_name(text).words)
+
+
+def names_a_loss(text: str) -> bool:
+    return not _LOSSES.isdisjoint(split_name(text).words)
 
 
 def could_be_value(text: str) -> bool:
@@ -216,6 +224,8 @@ def _folded(text: str) -> str:
 def _rank(role: str, name: Name) -> int | None:
     """How well a name fits a role; 0 is best."""
     words = name.words
+    if role == "value" and "".join(words) in _VAGUE and not known_unit(name.unit or ""):
+        return 2
     if role in POSITION_ROLES:
         core = "".join(word for word in words if word not in _PLAIN_WORDS)
         return int(len(words) > 1) if core in _GROUPS[role][0] else None
@@ -224,7 +234,7 @@ def _rank(role: str, name: Name) -> int | None:
             return rank
     if role == "value" and (_NOT_RECEIVED | _OTHER_QUANTITIES).isdisjoint(words):
         # "LTE RSRP" is as good a name as "RSSI", but "floor level" is no signal.
-        if not (_GROUPS[role][1] - {"level", "power", "strength"}).isdisjoint(words):
+        if not (_GROUPS[role][1] - _VAGUE).isdisjoint(words):
             return 1
         if known_unit(name.unit or "") not in (None, "%") and "offset" not in words:
             return 2 if words else 1

@@ -57,6 +57,7 @@ class Estimates:
     positions: Floats
     values: Floats
     std: Floats | None
+    far: Mask
     ids: Texts | None
 
 

@@ -18,10 +18,11 @@ from numpy.typing import NDArray
 
 from orchestrator.formats.cells import guard
 from orchestrator.formats.content import TEXT, Content, Readings
-from orchestrator.formats.positions import LOCAL, look_like_degrees
+from orchestrator.formats.positions import LOCAL
 from orchestrator.mapping.arrays import Floats
 from orchestrator.mapping.frame import Frame
 from orchestrator.mapping.grid import Grid
+from orchestrator.mapping.layout import look_like_degrees
 from orchestrator.mapping.survey import Survey
 
 _CHUNK_ROWS = 50_000
@@ -64,6 +65,7 @@ def estimates_csv(content: Content, file: BinaryIO) -> None:
     columns = _position_columns(estimates.positions, content.map.frame.geographic)
     columns["value"] = estimates.values
     columns["std"] = np.full(len(estimates.values), np.nan) if estimates.std is None else estimates.std
+    columns["far"] = np.where(np.isnan(estimates.values), "", np.where(estimates.far, "1", "0"))
     if estimates.ids is not None:
         columns["id"] = estimates.ids
     _write_csv(columns, file)

@@ -1,5 +1,6 @@
 """Fleet files: the positions and calibration of nodes that do not know their own."""
 
+import difflib
 import logging
 import math
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ class FleetEntry:
     sensor: str | None = None
     position: tuple[float, float] | None = None
     geographic: bool = False
-    offset: float = 0.0
+    offset: float | None = None
 
 
 def read_fleet(path: Path, options: ReadOptions = NO_OPTIONS) -> list[FleetEntry]:
@@ -56,7 +57,7 @@ def read_fleet(path: Path, options: ReadOptions = NO_OPTIONS) -> list[FleetEntry
     kinds = (axes.kinds if axes else []) + ([] if offset is None else [(offset, "small")])
     numbers = read_numbers(table, kinds, options.decimal)
 
-    positions, geographic, offsets = np.full((len(table), 2), np.nan), False, np.zeros(len(table))
+    positions, geographic, offsets = np.full((len(table), 2), np.nan), False, np.full(len(table), np.nan)
     if axes is not None:
         placed = place(table, axes, numbers[0], numbers[1])
         positions = transform(placed.positions, placed.crs, WGS84) if placed.crs else placed.positions
@@ -69,8 +70,10 @@ def read_fleet(path: Path, options: ReadOptions = NO_OPTIONS) -> list[FleetEntry
         )
     if offset is not None:
         blank = is_missing(table.column(offset))
-        offsets = np.where(blank, 0.0, numbers[-1].values)
-        _refuse(table, ~np.isfinite(offsets) | numbers[-1].bounded, "the offset is not a number")
+        offsets = np.where(blank, np.nan, numbers[-1].values)
+        _refuse(table, ~blank & (~np.isfinite(offsets) | numbers[-1].bounded), "the offset is not a number")
+    elif near := difflib.get_close_matches("offset", [name[:40].lower() for name in table.header], 1, 0.8):
+        raise InputError(f"{table.path} has a column {quoted(near[0])}: did you mean offset?")
     nodes, sensors = read_ids(table, node), read_ids(table, sensor)
     _refuse(table, nodes == "", "the node is empty")
 
@@ -78,7 +81,8 @@ def read_fleet(path: Path, options: ReadOptions = NO_OPTIONS) -> list[FleetEntry
     for row, key in enumerate(zip(nodes.tolist(), sensors.tolist(), strict=True)):
         east, north = positions[row].tolist()
         position = (east, north) if math.isfinite(east) else None
-        entry = FleetEntry(key[0], key[1] or None, position, geographic, float(offsets[row]))
+        shift = None if math.isnan(offsets[row]) else float(offsets[row])
+        entry = FleetEntry(key[0], key[1] or None, position, geographic, shift)
         if entries.setdefault(key, entry) != entry:
             raise InputError(f"{table.place(row)}: {quoted('/'.join(filter(None, key)))} is listed twice")
     for warning in table.warnings:

@@ -78,7 +78,7 @@ def _headline(content: Content) -> str:
     if radio_map.far.any():
         doubt = _note(
             f"{radio_map.far.mean():.1%} of the area is far from any reading, and drawn pale. "
-            f"Without those cells, {(content.covered & ~radio_map.far).mean():.1%} of the area is covered."
+            f"{(content.covered & ~radio_map.far).mean():.1%} of the area is both covered and near a reading."
         )
     return f"<dl>{''.join(cells)}</dl>{doubt}"
 

@@ -18,6 +18,7 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    unheard: float | None = None
 
 
 NO_OPTIONS = ReadOptions()

@@ -1,6 +1,6 @@
 """Files of points at which to estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +44,7 @@ class Points:
 def read_points(path: Path, options: ReadOptions = NO_OPTIONS) -> Points:
     table = load_table(Path(path), options, POSITION_ROLES)
     roles = Roles(table, (*POSITION_ROLES, "id"), options.columns)
-    axes = require_axes(table, roles, options.crs)
+    axes = replace(require_axes(table, roles, options.crs), crs_is_borrowed=True)
     placed = place(table, axes, *read_numbers(table, axes.kinds, options.decimal))
     unreadable = placed.unknown
     if unreadable.all():

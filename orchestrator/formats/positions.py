@@ -12,7 +12,7 @@ from orchestrator.formats.numbers import Numbers
 from orchestrator.formats.table import Table
 from orchestrator.formats.text import quoted
 from orchestrator.mapping.arrays import Floats, Mask
-from orchestrator.mapping.layout import MAX_METRES
+from orchestrator.mapping.layout import MAX_METRES, look_like_degrees
 
 WGS84 = "EPSG:4326"
 LOCAL = "local"
@@ -26,6 +26,8 @@ class Axes:
     north: int
     degrees: bool
     crs: str | None
+    # The CRS may be that of another file, as when points are read with their survey's options.
+    crs_is_borrowed: bool = False
 
     @property
     def kinds(self) -> list[tuple[int, str]]:
@@ -89,7 +91,7 @@ def place(table: Table, axes: Axes, east: Numbers, north: Numbers) -> Placed:
         return _place_degrees(table, axes, np.column_stack([east.values, north.values]))
     crs = None if axes.crs == LOCAL else axes.crs
     for index, column in ((axes.east, east), (axes.north, north)):
-        _to_metres(table, index, column, crs)
+        _convert_lengths(table, index, column, crs)
     positions = np.column_stack([east.values, north.values])
     impossible = np.asarray((np.abs(positions) > MAX_METRES).any(axis=1))
     positions[impossible] = np.nan
@@ -149,29 +151,37 @@ def _place_degrees(table: Table, axes: Axes, lon_lat: Floats) -> Placed:
     crs = str(axes.crs)
     if _is_geographic(crs):
         return Placed(transform(lon_lat, crs, WGS84), impossible, True, None)
-    table.warnings.append(f"the file has latitude and longitude, so the projection {quoted(crs)} is not used")
+    if not axes.crs_is_borrowed:
+        table.warnings.append(
+            f"the file has latitude and longitude, so the projection {quoted(crs)} is not used"
+        )
     return Placed(lon_lat, impossible, True, None)
 
 
-def _to_metres(table: Table, index: int, column: Numbers, crs: str | None) -> None:
-    """With a CRS, feet are left alone: its own unit holds."""
-    lengths = METRES | ({"ft": 1.0, "feet": 1.0} if crs else {})
-    stated = (split_name(table.header[index]).unit or "m").lower()
-    if stated not in lengths and crs is None:
+def _convert_lengths(table: Table, index: int, column: Numbers, crs: str | None) -> None:
+    """To metres, or to the unit of the CRS, which also holds where none is stated."""
+    own, own_m = _unit_of(crs)
+    # "ft" stands for the US survey foot as well, which is longer by two millionths.
+    lengths = {unit: 1.0 if abs(m / own_m - 1) < 1e-5 else m / own_m for unit, m in METRES.items()}
+    stated = (split_name(table.header[index]).unit or "").lower()
+    if stated and stated not in lengths and crs is None:
         table.warnings.append(f"{quoted(table.header[index])} names no known length, and was taken as metres")
     factors = np.full(len(table), lengths.get(stated, 1.0))
     for unit, rows in column.units.items():
         factors[rows] = lengths.get(unit.lower(), np.nan)
     column.values *= factors
+    note = f"positions were converted to the {own}, the unit of the outputs, --area and any bare x and y"
+    if (np.abs(factors - 1) > 0).any() and note not in table.warnings:
+        table.warnings.append(note)
 
 
-def look_like_degrees(positions: Floats) -> bool:
-    """Less than two units across, far from the origin for its size, and within the range of degrees."""
-    if len(positions) < 3 or (positions == positions.round()).all():
-        return False
-    low, high = np.quantile(positions, [0.05, 0.95], axis=0)
-    span, far = float((high - low).max()), np.maximum(np.abs(low), np.abs(high))
-    return bool(0 < span < 2 and far.max() <= 180 and far.min() <= 90 and far.max() > max(5.0, 15 * span))
+def _unit_of(crs: str | None) -> tuple[str, float]:
+    if crs is None:
+        return "metre", 1.0
+    from pyproj import CRS
+
+    axis = CRS(crs).axis_info[0]
+    return axis.unit_name, axis.unit_conversion_factor
 
 
 def _crs_in_column(table: Table, roles: Roles) -> str | None:

@@ -27,6 +27,10 @@ class Recording:
         self._header = ["value", *self._axes, "unit", "status", "node", "sensor", "transmitter", "time"]
 
     def __enter__(self) -> Self:
+        self._open()
+        return self
+
+    def _open(self) -> None:
         try:
             with contextlib.ExitStack() as stack:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -35,11 +39,11 @@ class Recording:
                 stack.pop_all()
         except OSError as error:
             raise InputError(f"cannot record to {self._path}: {error.strerror or error}") from None
-        return self
 
     def __exit__(self, *_: object) -> None:
-        with self._file, contextlib.suppress(OSError):
-            os.fsync(self._file.fileno())
+        if not self._file.closed:
+            with self._file, contextlib.suppress(OSError):
+                os.fsync(self._file.fileno())
 
     def add(self, node: str, sensor: str, reading: Measurement, transmitter: str) -> None:
         position = [getattr(reading, axis) for axis in self._axes]
@@ -50,9 +54,14 @@ class Recording:
         with contextlib.suppress(OverflowError):
             time = reading.time.astimezone(UTC).isoformat(timespec="milliseconds") if reading.time else ""
         try:
+            if self._file.closed or not self._path.exists():
+                self.__exit__()
+                self._open()
             self._append(_row([reading.value, *position, *texts, time]))
         except OSError as error:
             raise MessageError(f"not recorded: {error.strerror}") from None
+        except InputError as error:
+            raise MessageError(f"not recorded: {error}") from None
         self.rows += 1
 
     def _resume(self) -> None:

@@ -18,7 +18,10 @@ from orchestrator.formats.positions import place, require_axes
 from orchestrator.formats.table import Table
 from orchestrator.formats.values import (
     find_value,
+    floor_warning,
     header_unit,
+    loss_warning,
+    mark_unheard,
     out_of_range,
     placeholder_warning,
     settle_unit,
@@ -68,10 +71,14 @@ def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
         table, [*axes.kinds, (value, "small" if in_decibels else "any")], options.decimal
     )
     placed = place(table, axes, east, north)
+    unreadable = np.isnan(numbers.values)
+    if options.unheard is not None:
+        mark_unheard(numbers, options.unheard)
+    floorless = np.isnan(numbers.values) & ~unreadable
     unit = settle_unit(table, numbers, extras["unit"], stated, options.unit)
 
     values, status = numbers.values, _statuses(table, extras["status"])
-    unreadable = np.isnan(values)
+    unreadable = np.isnan(values) & ~floorless
     empty = unreadable.copy()
     empty[unreadable] = is_missing(table.column(value)[unreadable])
     below_floor = numbers.bounded | (status == "below_floor")
@@ -107,8 +114,10 @@ def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
         placed.crs,
     )
     warnings = [f"skipped {rows}" for rows in table.describe_skipped()] + table.warnings
+    heard = readings.values[~readings.below_floor]
     doubts = (
-        placeholder_warning(option_name(table, value), readings.values, unit),
+        placeholder_warning(option_name(table, value), heard, unit) or floor_warning(heard, unit),
+        loss_warning(table.header[value], heard),
         mixture_warning(table, survey, ignore={axes.east, axes.north, value}),
     )
     warnings += filter(None, doubts)

@@ -11,6 +11,7 @@ from orchestrator.formats.columns import (
     could_be_value,
     describe_header,
     known_unit,
+    names_a_loss,
     names_a_position,
     split_name,
 )
@@ -26,6 +27,7 @@ MAX_UNITS = 20
 _PLACEHOLDERS = (-999, -9999, -99999, 2147483647)
 _LIKELY_PLACEHOLDERS = (0, 99, 127, 255, -200, -255)
 _APART_DB = 25
+_FLOOR_GAP_DB = 10
 _REMARKS = {"avg", "average", "mean", "median", "max", "min", "raw", "lte", "nr", "wifi", "measured"}
 
 
@@ -120,8 +122,37 @@ def placeholder_warning(name: str, values: Floats, unit: Unit) -> str | None:
     numbers = [f"{number:g}" for number in np.unique(apart)]
     return (
         f"{len(apart):,} of the values are exactly {' or '.join(numbers)}, far from all the others: "
+        f"if nothing was heard there, give --unheard={numbers[0]}; "
         f"if that means no reading, give --where {shlex.quote(name + '!=' + ','.join(numbers))}"
     )
+
+
+def floor_warning(values: Floats, unit: Unit) -> str | None:
+    """Many receivers write their lowest value for no signal, which is far below what they can hear."""
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if not unit.is_decibel or len(levels) < 5 or counts[0] < 3 or levels[1] - levels[0] < _FLOOR_GAP_DB:
+        return None
+    return (
+        f"{counts[0]:,} of the values are exactly {levels[0]:g}, well below all the others: "
+        f"if nothing was heard there, give --unheard={levels[0]:g}"
+    )
+
+
+def loss_warning(name: str, values: Floats) -> str | None:
+    if not names_a_loss(name) or not (values > 0).any():
+        return None
+    return (
+        f"{quoted(name)} seems to be a loss, but sources and coverage take higher values as stronger: "
+        "negate it, or subtract it from the transmit power"
+    )
+
+
+def mark_unheard(column: Numbers, code: float) -> None:
+    """Readings of ``code`` are below the floor. The code is that floor only if it could be."""
+    unheard = column.values == code
+    column.bounded[unheard] = True
+    if code in _PLACEHOLDERS or code <= -200 or (column.values < code).any():
+        column.values[unheard] = np.nan
 
 
 def _rows_by_unit(
@@ -169,10 +200,11 @@ def _are_units(table: Table, labels: set[str], values: Floats) -> bool:
 
 def _unit_by_default(table: Table, values: Floats) -> str:
     known = values[np.isfinite(values) & ~np.isin(values, _PLACEHOLDERS)]
-    if not len(known) or np.median(known) < 0 or not known.any():
+    # A zero may well stand for no signal, and so decides nothing.
+    if (known > 0).sum() <= (known < 0).sum():
         return DEFAULT_UNIT
     table.warnings.append(
         "the file names no unit and its values are too high for dBm, so they were taken as linear: "
-        "name the unit with --unit"
+        "name the unit with --unit, or another column with --column value=NAME"
     )
     return "linear"

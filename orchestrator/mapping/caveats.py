@@ -5,6 +5,7 @@ import numpy as np
 from orchestrator.mapping.arrays import Floats
 from orchestrator.mapping.frame import Frame
 from orchestrator.mapping.grid import Grid
+from orchestrator.mapping.layout import look_like_degrees
 from orchestrator.mapping.outlying import area_text, outlying
 from orchestrator.mapping.samples import Samples
 from orchestrator.mapping.screening import Screening
@@ -23,6 +24,8 @@ def about_readings(
         warnings.append(f"all readings are from {where}: the map only repeats them, and its error is unknown")
     elif places < FEW_PLACES:
         warnings.append(f"the readings are from only {places} places: the map and its error are rough")
+    if samples.unit.label in ("W", "mW", "uW", "µW", "nW") and np.median(samples.values) < 0:
+        warnings.append(f"most readings are negative, which {samples.unit.label} cannot be: are they dBm?")
     if samples.below_floor.all():
         warnings.append("nothing was heard anywhere: the map shows the floor, and the truth lies below it")
     if wild := int(screening.wild.sum()):
@@ -46,6 +49,10 @@ def about_area(samples: Samples, sensors_m: Floats | None, frame: Frame, grid: G
             f"{_count(int(outside.sum()), noun)} outside the map, by up to {beyond:,.0f} m: "
             "--area sets what it covers"
         )
+    if sensors_m is not None and not outside.any():
+        reach_m = np.array([-1, -1, 1, 1]) * max(x_max - x_min, y_max - y_min) + grid.bounds
+        if astray := int(((samples.xy_m < reach_m[:2]) | (samples.xy_m > reach_m[2:])).any(axis=1).sum()):
+            warnings.append(f"{_count(astray, 'reading')} from far outside the map: see readings.csv")
     mapped_m = xy_m[~outside]
     if (apart := outlying(mapped_m)).any():
         area = area_text(frame.to_positions(mapped_m[~apart]), frame.geographic)
@@ -53,6 +60,8 @@ def about_area(samples: Samples, sensors_m: Floats | None, frame: Frame, grid: G
             f"{_count(int(apart.sum()), noun)} far from the rest, which stretches the map: "
             f"for a closer one, give --area={area}"
         )
+    if frame.crs is None and look_like_degrees(xy_m):
+        warnings.append("x and y were taken as metres, though they look like longitude and latitude")
     if frame.geographic and max(x_max - x_min, y_max - y_min) > MAX_TRUE_SCALE_M:
         warnings.append(
             f"the map is over {MAX_TRUE_SCALE_M // 1000:,} km across: distances near its edges are distorted"

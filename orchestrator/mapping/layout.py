@@ -1,5 +1,7 @@
 """Where a map lies: its frame and grid, from the positions and an optional area."""
 
+import contextlib
+
 import numpy as np
 
 from orchestrator.errors import InputError
@@ -16,6 +18,15 @@ STRAY_RATIO = 3.0
 def without_fix(lon_lat: Floats) -> Mask:
     """Positions at about (0, 0), which is what a GPS receiver reports before it has a fix."""
     return np.asarray((np.abs(lon_lat) < NO_FIX_DEGREES).all(axis=1))
+
+
+def look_like_degrees(positions: Floats) -> bool:
+    """Less than two units across, far from the origin for its size, and within the range of degrees."""
+    if len(positions) < 3 or (positions == positions.round()).all():
+        return False
+    low, high = np.quantile(positions, [0.05, 0.95], axis=0)
+    span, far = float((high - low).max()), np.maximum(np.abs(low), np.abs(high))
+    return bool(0 < span < 2 and far.max() <= 180 and far.min() <= 90 and far.max() > max(5.0, 15 * span))
 
 
 def strays(positions: Floats, geographic: bool) -> Mask:
@@ -49,10 +60,22 @@ def lay_out(
 ) -> tuple[Frame, Grid]:
     """Cover ``area``, or else the bounding box of the positions without any strays."""
     outline = positions[~strays(positions, geographic)] if area is None else _outline(area, geographic)
-    frame = Frame.around(outline) if geographic else Frame(crs=crs)
+    frame = Frame.around(outline) if geographic else Frame(crs=_projected(crs))
     xy_m = frame.to_metres(outline)
     (x_min, y_min), (x_max, y_max) = xy_m.min(axis=0), xy_m.max(axis=0)
     return frame, Grid.covering((x_min, y_min, x_max, y_max), size)
+
+
+def _projected(crs: str | None) -> str | None:
+    if crs is None:
+        return None
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    with contextlib.suppress(CRSError):
+        if CRS(crs).is_projected:
+            return crs
+    raise InputError(f"{crs[:80]!r} is no projected CRS: for longitude and latitude, give geographic=True")
 
 
 def _outline(area: Bounds, geographic: bool) -> Floats:

@@ -46,7 +46,10 @@ class Revisiting:
 
     def plan(self, situation: Situation, rng: np.random.Generator) -> Plan:
         # With a fixed seed, every run would otherwise draw much the same sensors and learn nothing new.
-        rng = np.random.default_rng([int(rng.integers(2**32)), zlib.crc32(self.previous.values.tobytes())])
+        # The map is rounded, since its last bits differ between processors.
+        values = self.previous.values
+        shades = np.round(255 * (values - values.min()) / (np.ptp(values) or 1.0)).astype(np.uint8)
+        rng = np.random.default_rng([int(rng.integers(2**32)), zlib.crc32(shades.tobytes())])
         plan = self.strategy.plan(situation, rng)
         if len(situation.samples) or not len(plan.sensors) or self.previous.std is None:
             return plan

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from orchestrator.errors import InputError
 from orchestrator.mapping.arrays import Floats, Mask
 from orchestrator.mapping.frame import Frame
 from orchestrator.mapping.grid import Grid
@@ -62,7 +63,10 @@ class RadioMap:
 
         A map that was stored or published has no model: it gives each cell's value, and NaN outside the grid.
         """
-        xy_m = self.frame.to_metres(np.asarray(positions, dtype=float).reshape(-1, 2))
+        given = np.asarray(positions, dtype=float)
+        if given.size and given.shape[-1:] != (2,):
+            raise InputError(f"each position is one pair of coordinates, but their shape is {given.shape}")
+        xy_m = self.frame.to_metres(given.reshape(-1, 2))
         if self.model is not None:
             known = np.asarray((np.abs(xy_m) <= MAX_METRES).all(axis=1))
             found = self.model.predict(np.where(known[:, None], xy_m, self.grid.origin_m))

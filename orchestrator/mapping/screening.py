@@ -72,8 +72,10 @@ def screen(samples: Samples) -> Screening:
         _, gap, spread = _against_neighbours(samples.values, places.median(samples.values), place, others)
         spreads = np.minimum(spreads, np.abs(gap) / np.maximum(spread, 1e-150))
         suspect &= spreads > ODD_SPREADS
-    stuck = _stuck(samples.values, spreads, place) & ~samples.below_floor
-    return Screening(suspect | stuck, (suspect & (size > WILD_DB)) | stuck, excess)
+    stuck = _stuck(samples.values, np.where(samples.below_floor, 0.0, spreads), place)
+    # A wall can make a deep hole at one spot and leave no trace around it, and a map must not hide that.
+    wild = suspect & ((excess > WILD_DB) | (size > ABSURD_DB)) & ~samples.below_floor
+    return Screening(suspect | stuck, wild | stuck, excess)
 
 
 def _against_neighbours(

@@ -58,6 +58,6 @@ def _weakest(values: Floats) -> float:
 
 def _numbers(given: ArrayLike, name: str) -> Floats:
     try:
-        return np.asarray(given, dtype=float)
+        return np.asarray(np.ma.filled(np.ma.asarray(given, dtype=float), np.nan))
     except (TypeError, ValueError):
         raise InputError(f"the {name} of a survey must be an array of numbers") from None

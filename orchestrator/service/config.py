@@ -78,6 +78,8 @@ class ScheduledCampaign(Campaign):
             raise ValueError('give one of every = "15m" and cron = "0 6 * * *"')
         if self.scale is not None and not self.scale[0] < self.scale[1]:
             raise ValueError("scale takes a minimum and then a larger maximum")
+        if self.budget is not None and self.budget < self.min_readings:
+            raise ValueError("min_readings is above the budget, so no run could make a map")
         schedule = self.schedule()
         if schedule.start is not None and schedule.end is not None and schedule.end < schedule.start:
             raise ValueError("end is before start")

@@ -29,7 +29,9 @@ class Database:
 
     def __init__(self, state: str | Path, *, create: bool = True) -> None:
         self._folder: Path | None = None
-        if re.match(r"[\w+]+:/", str(state)) and not re.match(r"\w:/", str(state)):
+        is_url = re.match(r"[\w+]+:/", str(state)) and not re.match(r"\w:/", str(state))
+        # libpq's "host=… password=…" must be refused as a bad URL, and not echoed as a folder's name.
+        if is_url or re.search(r"(^|\s)(host|dbname|password)\s*=", str(state)):
             self._engine = _postgres_engine(str(state))
             url = self._engine.url
             self.label = (
@@ -95,8 +97,10 @@ class Database:
         if self._folder is None:
             raise InputError("back up a PostgreSQL store with pg_dump")
         target, partial = folder / FILE_NAME, folder / f".{FILE_NAME}.partial"
-        if target.exists():
-            raise InputError(f"{target} exists already: give a new folder for the backup")
+        if target.exists() or folder.is_file():
+            raise InputError(
+                f"{folder if folder.is_file() else target} exists already: give a new folder for the backup"
+            )
         with self._plain_errors(), self._engine.connect() as connection:
             folder.mkdir(parents=True, exist_ok=True)
             partial.unlink(missing_ok=True)

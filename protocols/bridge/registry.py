@@ -93,6 +93,9 @@ class Registry:
             | {"value": source.floor if faint else value, "status": "below_floor" if faint else "ok"}
             | {"unit": source.unit, "time": report.time or clock - timedelta(seconds=age_s)}
         )
+        # A report from a backlog is recorded and ends a wait, but is as old as it says it is.
+        if report.time and not retained:
+            age_s = (clock - report.time).total_seconds() - _CLOCK_SKEW_S
         device.latest_at = now - max(0.0, age_s)
         return device
 

@@ -32,6 +32,8 @@ class Calibration:
     unit: str | None = None
 
     def apply(self, raw: Measurement) -> Measurement:
+        if raw.unit and self.unit and raw.unit.lower().startswith("db") != self.unit.lower().startswith("db"):
+            raise MeasurementError(f"no offset turns {raw.unit} into {self.unit}: leave out --unit")
         value, status = None if raw.value is None else raw.value + self.offset, raw.status
         if self.floor is not None and (value is None or value <= self.floor):
             value, status = self.floor, "below_floor"
@@ -89,4 +91,7 @@ class Station:
             if (fix := self.place.fix) is None:
                 raise MeasurementError("gpsd has no fix")
             details["lat"], details["lon"] = fix
+        else:
+            # Should two nodes share a name, the announced position may be the other's.
+            details = self.place.model_dump(include={"x", "y", "lat", "lon"})
         return reading.model_copy(update=details | {"time": datetime.now(UTC)})

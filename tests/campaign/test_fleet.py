@@ -7,7 +7,7 @@ from orchestrator.campaign import fleet as fleet_module
 from orchestrator.campaign.events import StateChanged
 from orchestrator.campaign.fleet import Fleet
 from orchestrator.campaign.inbox import MAX_QUEUED_EVENTS, Inbox
-from orchestrator.campaign.roster import call_roll
+from orchestrator.campaign.roster import call_roll, unmatched
 from orchestrator.campaign.setup import set_up
 from orchestrator.errors import NoMapError
 from orchestrator.formats import FleetEntry
@@ -86,3 +86,13 @@ async def test_the_queue_is_bounded_and_counts_its_drops():
     for _ in range(MAX_QUEUED_EVENTS + 3):
         inbox.put(event)
     assert (len(await inbox.take_all(0)), inbox.rejected) == (MAX_QUEUED_EVENTS, {"queue full": 3})
+
+
+def test_a_sensors_own_offset_holds_even_if_it_is_zero():
+    placements = [FleetEntry(node, offset=5) for node in "ab"]
+    placements += [FleetEntry("a", "s", offset=0), FleetEntry("b", "s", position=(7, 8))]
+    members = fleet_of(a={"x": 1, "y": 1}, b={}).members
+    assert call_roll(members, {}, placements)[0].offsets.tolist() == [0, 5]
+    assert unmatched(members, placements) == []
+    (warning,) = unmatched(members, [FleetEntry("aa"), FleetEntry("b", "S"), *placements])
+    assert warning.endswith("'aa', 'b/S'")

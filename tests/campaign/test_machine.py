@@ -103,3 +103,10 @@ def test_a_readings_own_position_counts_and_a_wrong_clock_does_not():
     reading = admitted({"value": -70, "x": 5, "y": 6, "time": NOW - timedelta(days=9000)})
     assert (reading.position, reading.time) == ((5, 6), NOW)
     assert admitted({"value": -70, "time": NOW - timedelta(seconds=3)}).time == NOW - timedelta(seconds=3)
+
+
+@pytest.mark.parametrize(("budget", "phase"), [(6, "collecting"), (5, "replacing")])
+def test_a_slow_sensor_is_not_replaced_by_one_that_a_later_round_needs(budget, phase):
+    machine, _ = collecting(nodes=6, per_node=1, budget=budget, round_timeout=30)
+    machine.handle(Tick(), 10.0)
+    assert machine.phase == phase

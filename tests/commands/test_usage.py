@@ -29,6 +29,7 @@ RUN = "run --broker mqtt://127.0.0.1:1 --site s"
         (f"{RUN} --name a/b", "campaign name"),
         (f"{RUN} --export shapefile", "geotiff"),
         (f"{RUN} --state mysql://h/d", "postgresql://"),
+        (f"{RUN} --state password=x", "postgresql://"),
         ("simulate --field moon", "no field"),
         ("simulate --unit dBm", "leave out --unit"),
         ("simulate --sensors 0", "1 to 2,000,000"),

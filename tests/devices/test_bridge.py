@@ -244,3 +244,12 @@ def test_a_full_disk_costs_whole_rows_only(tmp_path):
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         recording.add("bridge", "a", reading(-71), "")
     assert read_survey(file).survey.values.tolist() == [-71]
+
+
+def test_a_recording_that_is_moved_aside_starts_again(tmp_path):
+    file = tmp_path / "survey.csv"
+    with Recording(file, geographic=False) as recording:
+        recording.add("bridge", "a", reading(-70), "")
+        old = file.rename(tmp_path / "old.csv")
+        recording.add("bridge", "a", reading(-71), "")
+    assert [read_survey(path).survey.values.tolist() for path in (old, file)] == [[-70], [-71]]

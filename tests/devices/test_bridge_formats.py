@@ -282,3 +282,11 @@ def test_the_sites_password_never_goes_to_another_broker(monkeypatch):
     assert source.to_broker().password is None
     monkeypatch.setenv("RADIOMAP_DEVICES_PASSWORD", "theirs")
     assert source.to_broker().password == "theirs"
+
+
+def test_a_report_from_a_backlog_is_not_recent():
+    desk = Desk(preset="chirpstack", max_age=600)
+    for age_s, recent in [(5, True), (7200, False)]:
+        time = (datetime.now(UTC) - timedelta(seconds=age_s)).isoformat()
+        desk.hear(*chirpstack_uplink("01", [-90], HERE, time=time))
+        assert (desk.registry.find("01").recent(0.0) is not None) == recent

@@ -36,6 +36,7 @@ def test_a_projected_fleet_is_placed_on_earth(saved):
     ("text", "cause"),
     [
         ("x,y\n1,2\n", "column named node"),
+        ("node,x,y,ofset\na,1,2,3\n", "did you mean offset"),
         ("node,lat,offset\na,1,2\n", "needs lat and lon"),
         ("node,x,y\na,1,2\nb,1,\n", "line 3: the position"),
         ("node,lat,lon\na,0,0\n", "line 2: .*no fix"),

@@ -48,7 +48,7 @@ def test_a_drive_test_becomes_a_map_and_estimates(tmp_path):
     assert len(list(tmp_path.iterdir())) == 9
     rows = list(csv.DictReader((tmp_path / "estimates.csv").read_text().splitlines()))
     assert [row["id"] for row in rows] == ["Library", "Canteen", "Workshop", "Main gate", "Car park"]
-    assert list(rows[0]) == ["lat", "lon", "value", "std", "id"]
+    assert list(rows[0]) == ["lat", "lon", "value", "std", "far", "id"]
     assert max(rows, key=lambda row: float(row["value"])) is rows[0]
 
 
@@ -122,3 +122,29 @@ def test_points_outside_the_map_and_files_of_an_earlier_map_are_pointed_out(comm
 def test_a_bad_option_is_named(command, options):
     with pytest.raises(InputError, match=options[0]):
         command(EXAMPLES / "survey.csv", *options)
+
+
+def rooms(dead):
+    """An office floor in which three rooms hear nothing."""
+    holes = {(10, 10), (30, 5), (20, 20)}
+    places = [(x, y) for x in range(0, 45, 5) for y in range(0, 30, 5)]
+    return "x,y,rssi\n" + "".join(
+        f"{x},{y},{dead if (x, y) in holes else -50 - x / 4 - y / 7}\n" for x, y in places
+    )
+
+
+@pytest.mark.parametrize("code", [-95, 0])
+def test_a_code_for_no_signal_is_noticed_and_the_advice_keeps_the_dead_spots(command, saved, code):
+    path = saved(rooms(code))
+    option = advice(command(path, "--grid", 10)[0], "--unheard")[0].rstrip(";")
+    assert option == f"--unheard={code}"
+    report, _ = command(path, "--grid", 10, option)
+    assert not re.search("--unheard|kept off", " ".join(report["warnings"]))
+    readings = formats.read_survey(path, formats.ReadOptions(unheard=code)).readings
+    np.testing.assert_array_equal(readings.values[readings.below_floor], [code or np.nan] * 3)
+
+
+def test_estimates_say_which_points_are_guesses(command, saved, tmp_path):
+    command(saved(rooms(-60)), "--grid", 10, "--at", saved("x,y\n12,12\n?,1\n900,12\n", "points.csv"))
+    near, unreadable, outside = csv.DictReader((tmp_path / "out" / "estimates.csv").read_text().splitlines())
+    assert (near["far"], unreadable["far"], outside["far"]) == ("0", "", "1")

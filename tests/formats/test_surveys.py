@@ -209,3 +209,31 @@ def test_a_mixture_is_told_from_labels_that_do_not_matter(saved):
     assert warnings("lap", one, label) == []
     assert warnings("building", one, xy_m[:, 0] // 200) == []
     assert warnings("grade", one, one // 4) == []
+
+
+@pytest.mark.parametrize(("unit", "feet"), [("m", 3937 / 1200), ("ft", 1)])
+def test_a_stated_length_is_converted_to_that_of_the_crs(saved, unit, feet):
+    text = f"x ({unit}),y ({unit}),rssi\n{990_000 / feet},{210_000 / feet},-70\n"
+    source = read_survey(saved(text), ReadOptions(crs="EPSG:2263"))
+    np.testing.assert_allclose(source.survey.positions, [[990_000, 210_000]], atol=1e-6)
+    assert ["converted to the US survey foot" in warning for warning in source.warnings] == [True] * (
+        feet != 1
+    )
+
+
+@pytest.mark.parametrize(("name", "unit"), [("level_dBuV_m", "dBµV/m"), ("E_V_m", "V/m")])
+def test_a_field_strength_per_metre_is_no_length(saved, name, unit):
+    assert read_survey(saved(f"x,y,{name}\n1,2,40\n")).survey.unit == unit
+
+
+def test_a_bare_power_does_not_beat_a_column_in_dbm(saved):
+    with pytest.raises(InputError, match="--column value="):
+        read_survey(saved("x,y,power,rx_dbm\n1,2,14,-70\n"))
+
+
+def test_a_loss_is_not_silently_taken_for_a_signal(saved):
+    assert "seems to be a loss" in read_survey(saved("x,y,path loss (dB)\n1,2,80\n")).warnings[0]
+
+
+def test_zeros_do_not_make_a_survey_linear(saved):
+    assert read_survey(saved("x,y,rssi\n1,2,0\n2,2,0\n3,2,-70\n")).survey.unit == "dBm"

@@ -73,11 +73,13 @@ def test_a_target_error_is_met_sooner_with_memory(series):
 
 
 def test_memory_works_on_heavy_tailed_linear_readings():
-    field = PaperField(seed=2)
-    first = radio_map = run(None, field)
-    for number in range(1, 5):
-        radio_map = run(radio_map, field, number=number)
-    assert error(radio_map, field) < 0.8 * error(first, field)
+    ratios = []
+    for field in map(PaperField, range(5)):
+        first = radio_map = run(None, field)
+        for number in range(1, 5):
+            radio_map = run(radio_map, field, number=number)
+        ratios.append(error(radio_map, field) / error(first, field))
+    assert np.median(ratios) < 0.8
 
 
 def test_a_still_field_raises_no_alarm(series):

@@ -159,3 +159,10 @@ def test_a_lone_release_over_a_quiet_background_is_flagged_and_kept():
 
 def test_heavy_tails_are_not_wild():
     assert not screen(samples_of(XY, measure(XY, PaperField(seed=1)), "linear")).wild.any()
+
+
+@pytest.mark.parametrize(("depth_db", "unheard"), [(45, False), (70, True)])
+def test_a_lone_dead_spot_is_flagged_and_kept(depth_db, unheard):
+    spot = np.arange(400) == 7
+    found = screen(samples_of(XY, VALUES - depth_db * spot, below_floor=spot & unheard))
+    assert (found.suspect[7], found.wild[7]) == (True, False)

@@ -248,3 +248,31 @@ def test_any_survey_gives_a_finite_map_and_a_report_in_json(table, unit):
     assert radio_map.values.max() <= table[:, 2].max() + 1e-9
     assert radio_map.std is None or (radio_map.std >= 0).all()
     json.dumps(asdict(radio_map.quality), allow_nan=False)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "foo"])
+def test_only_a_projection_can_place_metres(crs):
+    with pytest.raises(InputError, match="geographic=True"):
+        mapped(XY, VALUES, crs=crs)
+
+
+def test_degrees_given_as_metres_are_pointed_out():
+    assert "look like longitude" in " ".join(mapped((5.9, 52.2) + XY / 1e5, VALUES).quality.warnings)
+
+
+def test_masked_values_are_left_out():
+    radio_map = mapped(XY, np.ma.masked_equal(np.append(0.0, VALUES[1:]), 0))
+    assert radio_map.quality.left_out == {"no finite value": 1}
+
+
+def test_points_with_a_height_are_refused():
+    with pytest.raises(InputError, match="one pair"):
+        mapped(XY, VALUES).at([(300, 300, 1.5), (900, 900, 1.5)])
+
+
+def test_far_past_the_survey_the_doubt_is_at_least_the_spread_of_the_readings():
+    assert mapped(XY, VALUES).at([(50_000, 0)]).std[0] >= VALUES.std()
+
+
+def test_dbm_given_as_milliwatts_is_pointed_out():
+    assert "are they dBm?" in " ".join(mapped(XY, VALUES, unit="mW").quality.warnings)

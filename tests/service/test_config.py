@@ -14,6 +14,7 @@ HEAD = 'broker = "mqtt://127.0.0.1:1883"\nsite = "campus"\n[[campaigns]]\nname =
         ('every = "1m"\nbudgett = 5', r"campaigns\[1\].budgett \(did you mean budget\?\)"),
         ("", "one of every"),
         ('every = "1m"\ncron = "* * * * *"', "one of every"),
+        ('every = "1m"\nbudget = 5\nmin_readings = 20', "above the budget"),
         ("every = 15", "with its unit"),
         ('every = "0s"', "0.1 s to 100 years"),
         ('cron = "61 * * * *"', "bad minute"),

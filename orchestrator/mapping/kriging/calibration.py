@@ -36,3 +36,7 @@ class Calibration:
     def at(self, xy_m: Floats) -> Floats:
         usual = float(self.factors.mean())
         return usual * local_mean(self.tree, self.factors / usual, xy_m, 6, 0.02, self.radii_m)
+
+    def beyond_m(self, xy_m: Floats) -> Floats:
+        """How far each point lies past the ground on which the model was checked."""
+        return np.asarray(np.maximum(self.tree.query(xy_m)[0] - np.quantile(self.radii_m, 0.75), 0.0))

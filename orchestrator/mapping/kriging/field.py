@@ -17,6 +17,7 @@ from orchestrator.mapping.warp import DB_PER_NEPER
 
 MAX_TREND_READINGS = 1000
 REFITS = 2
+UNTESTED_RANGE = 0.5
 
 _CHUNK = 50_000
 
@@ -59,7 +60,9 @@ class KrigedField:
         """The mean and the variance."""
         sites = self.scales.sites(xy_m)
         mean, variance = self.process.predict(sites)
-        variance *= self.scales.std**2 * self.calibration.at(xy_m)
+        # Past the survey the trend and the covariance are untested, and a source may stand that nobody heard.
+        untested = -np.expm1(-self.calibration.beyond_m(xy_m) / (UNTESTED_RANGE * self.scales.reach_m))
+        variance = self.scales.std**2 * (variance * self.calibration.at(xy_m) + untested)
         return (mean + sites.level) * self.scales.std + self.scales.mean, variance
 
     def calibrated(self) -> Floats:
