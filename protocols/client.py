@@ -6,6 +6,7 @@ import logging
 import socket
 import ssl
 import threading
+import traceback
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -189,7 +190,14 @@ class Client(aiomqtt.Client):
         sock.recv, sock.send = noting_receive, noting_send
 
     def _client_connect(self) -> None:
-        super()._client_connect()
+        try:
+            super()._client_connect()
+        except OSError as error:
+            # paho leaves the socket of a failed handshake open, and only the traceback still holds it.
+            for frame, _ in traceback.walk_tb(error.__traceback__):
+                if (sock := frame.f_locals.get("ssl_sock")) is not None:
+                    sock.close()
+            raise
         if self._abandoned:
             # The thread that connects cannot be cancelled, and may outlive the wish to connect.
             with contextlib.suppress(RuntimeError):

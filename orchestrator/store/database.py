@@ -97,10 +97,8 @@ class Database:
         if self._folder is None:
             raise InputError("back up a PostgreSQL store with pg_dump")
         target, partial = folder / FILE_NAME, folder / f".{FILE_NAME}.partial"
-        if target.exists() or folder.is_file():
-            raise InputError(
-                f"{folder if folder.is_file() else target} exists already: give a new folder for the backup"
-            )
+        if (taken := folder if folder.is_file() else target).exists():
+            raise InputError(f"{taken} exists already: give a new folder for the backup")
         with self._plain_errors(), self._engine.connect() as connection:
             folder.mkdir(parents=True, exist_ok=True)
             partial.unlink(missing_ok=True)

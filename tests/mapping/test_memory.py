@@ -64,7 +64,11 @@ def test_a_false_hot_spot_in_the_prior_fades(series):
 
 @pytest.mark.parametrize("change", [{"std": None}, {"unit": Unit("dBW")}, {"std": np.zeros(GRID.shape)}])
 def test_an_odd_prior_still_gives_a_map(series, change):
-    assert error(run(replace(series[-1], **change))) < 1.15 * error(series[0])
+    odd, fresh = (
+        np.mean([error(run(prior, number=number)) for number in range(4)])
+        for prior in (replace(series[-1], **change), None)
+    )
+    assert odd < 1.15 * fresh
 
 
 def test_a_target_error_is_met_sooner_with_memory(series):
