@@ -7,8 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 demo: .venv/.product
 	$(BIN)/radiomap demo --out out
 
+# Four workers also pay on two cores, since many tests wait for a server or a deadline.
 test: .venv/.tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
 lint: .venv/.tools
 	$(BIN)/ruff check

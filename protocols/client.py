@@ -194,9 +194,10 @@ class Client(aiomqtt.Client):
             super()._client_connect()
         except OSError as error:
             # paho leaves the socket of a failed handshake open, and only the traceback still holds it.
-            for frame, _ in traceback.walk_tb(error.__traceback__):
-                if (sock := frame.f_locals.get("ssl_sock")) is not None:
-                    sock.close()
+            for frame, _ in traceback.walk_tb(error.__traceback__) if self._client.socket() is None else ():
+                for local in frame.f_locals.values():
+                    if isinstance(local, socket.socket):
+                        local.close()
             raise
         if self._abandoned:
             # The thread that connects cannot be cancelled, and may outlive the wish to connect.

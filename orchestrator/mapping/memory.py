@@ -51,7 +51,8 @@ class Revisiting:
         shades = np.round(255 * (values - values.min()) / (np.ptp(values) or 1.0)).astype(np.uint8)
         rng = np.random.default_rng([int(rng.integers(2**32)), zlib.crc32(shades.tobytes())])
         plan = self.strategy.plan(situation, rng)
-        if len(situation.samples) or not len(plan.sensors) or self.previous.std is None:
+        usable = self.previous.std is not None and self.previous.unit == situation.samples.unit
+        if len(situation.samples) or not len(plan.sensors) or not usable:
             return plan
         eligible = np.flatnonzero(situation.eligible)
         xy_m = situation.sensors_m[eligible]
