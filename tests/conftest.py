@@ -1,6 +1,11 @@
+import os
+
 import pytest
 
 from tests.support.servers import mosquitto
+
+# Beside other workers, the threads of BLAS mostly wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture

@@ -61,12 +61,21 @@ async def run_program(
 ) -> str:
     """What the program printed. It never sees our own variables, one of which is the broker's password."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("RADIOMAP_")}
-    process, output = await asyncio.get_running_loop().subprocess_exec(
-        _Output,
-        *arguments,
-        env=inherited | {"LC_ALL": "C.UTF-8"} | dict(variables or {}),
-        start_new_session=True,
+    starting = asyncio.create_task(
+        asyncio.get_running_loop().subprocess_exec(
+            _Output,
+            *arguments,
+            env=inherited | {"LC_ALL": "C.UTF-8"} | dict(variables or {}),
+            start_new_session=True,
+        )
     )
+    try:
+        # Cancelled while it starts, asyncio would kill the shell alone, and wait for ever for its children.
+        process, output = await asyncio.shield(starting)
+    except asyncio.CancelledError:
+        with contextlib.suppress(OSError):
+            await _stop(*await starting)
+        raise
     feed = cast(asyncio.WriteTransport, process.get_pipe_transport(0))
     if not feed.is_closing():
         feed.write(stdin)

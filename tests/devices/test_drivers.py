@@ -17,6 +17,7 @@ from protocols.drivers.rtl_power import RtlPower, band_power
 from protocols.drivers.station import Calibration
 from tests.devices.stand_ins import gpsd_stand_in, tpv
 from tests.support.fleets import eventually
+from tests.support.servers import wait_until
 
 LINK = """\
 Connected to 02:00:5e:10:00:01 (on wlan0)
@@ -140,6 +141,18 @@ async def test_a_command_that_hangs_is_ended_with_its_children(tmp_path):
     pid = int(await eventually(lambda: file.exists() and file.read_text(), "the child"))
     task.cancel()
     await asyncio.wait([task])
+    await eventually(lambda: ended(pid), "the child's end")
+
+
+async def test_a_command_that_is_cancelled_while_it_starts_is_ended_with_its_children(tmp_path):
+    file, others = tmp_path / "pid", set(psutil.Process().children())
+    task = asyncio.create_task(Command(f"sleep 60 & echo $! >{file}; wait", 60)({}))
+    while set(psutil.Process().children()) <= others:
+        await asyncio.sleep(0)
+    # This blocks the loop, so that asyncio is still connecting the pipes.
+    pid = int(wait_until(lambda: file.exists() and file.read_text(), "the child"))
+    task.cancel()
+    assert (await asyncio.wait([task], timeout=20))[0]
     await eventually(lambda: ended(pid), "the child's end")
 
 
