@@ -151,7 +151,10 @@ def mark_unheard(column: Numbers, code: float) -> None:
     """Readings of ``code`` are below the floor. The code is that floor only if it could be."""
     unheard = column.values == code
     column.bounded[unheard] = True
-    if code in _PLACEHOLDERS or code <= -200 or (column.values < code).any():
+    gap = column.values[~unheard & np.isfinite(column.values)].min(initial=np.inf) - code
+    # If the signal often faded to this level, some readings would lie just above it.
+    stand_in = gap >= _FLOOR_GAP_DB and unheard.mean() > 0.1
+    if code in _PLACEHOLDERS or code <= -200 or gap < 0 or stand_in:
         column.values[unheard] = np.nan
 
 

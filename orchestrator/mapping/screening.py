@@ -44,6 +44,9 @@ def screen(samples: Samples) -> Screening:
         return nothing
     decibel = samples.unit.is_decibel
     levels = (Warp() if decibel else Warp.logarithmic(samples.values)).forward(samples.values)
+    # A floor may lie far under all that was heard, which must not make the readings beside it look wild.
+    weakest = np.quantile(levels[~samples.below_floor | samples.below_floor.all()], 0.05)
+    levels = np.where(samples.below_floor, np.maximum(levels, weakest), levels)
     typical, place = places.median(levels), places.of_reading
     distance, others = nearest(KDTree(places.xy_m), places.xy_m, _RING + 1)
     distance, others = distance[:, 1:], others[:, 1:]

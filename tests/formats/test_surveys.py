@@ -237,3 +237,9 @@ def test_a_loss_is_not_silently_taken_for_a_signal(saved):
 
 def test_zeros_do_not_make_a_survey_linear(saved):
     assert read_survey(saved("x,y,rssi\n1,2,0\n2,2,0\n3,2,-70\n")).survey.unit == "dBm"
+
+
+@pytest.mark.parametrize(("weakest", "floor"), [(-138, -140), (-110, np.nan)])
+def test_a_frequent_code_is_the_floor_only_if_readings_come_near_it(saved, weakest, floor):
+    source = read_survey(saved(f"x,y,rsrp\n1,2,-140\n2,2,{weakest}\n3,2,-70\n"), ReadOptions(unheard=-140))
+    np.testing.assert_array_equal(source.survey.values, [floor, weakest, -70])

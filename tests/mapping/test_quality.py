@@ -162,7 +162,13 @@ def test_heavy_tails_are_not_wild():
 
 
 @pytest.mark.parametrize(("depth_db", "unheard"), [(45, False), (70, True)])
-def test_a_lone_dead_spot_is_flagged_and_kept(depth_db, unheard):
+def test_a_lone_dead_spot_is_kept(depth_db, unheard):
     spot = np.arange(400) == 7
     found = screen(samples_of(XY, VALUES - depth_db * spot, below_floor=spot & unheard))
-    assert (found.suspect[7], found.wild[7]) == (True, False)
+    assert not found.wild[7]
+    assert found.suspect[7] or unheard
+
+
+def test_readings_at_the_edge_of_coverage_are_not_wild_beside_a_deep_floor():
+    unheard = np.median(VALUES) > VALUES
+    assert not screen(samples_of(XY, np.where(unheard, -140.0, VALUES), below_floor=unheard)).suspect.any()
