@@ -193,11 +193,8 @@ class Client(aiomqtt.Client):
         try:
             super()._client_connect()
         except OSError as error:
-            # paho leaves the socket of a failed handshake open, and only the traceback still holds it.
-            for frame, _ in traceback.walk_tb(error.__traceback__) if self._client.socket() is None else ():
-                for local in frame.f_locals.values():
-                    if isinstance(local, socket.socket):
-                        local.close()
+            if self._client.socket() is None:
+                _close_sockets_held_by(error)
             raise
         if self._abandoned:
             # The thread that connects cannot be cancelled, and may outlive the wish to connect.
@@ -246,6 +243,14 @@ class Client(aiomqtt.Client):
         except Exception as error:
             if not self._disconnected.done():
                 self._disconnected.set_exception(error)
+
+
+def _close_sockets_held_by(error: OSError) -> None:
+    """paho leaves the socket of a failed handshake open, and only the traceback still holds it."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        for local in frame.f_locals.values():
+            if isinstance(local, socket.socket):
+                local.close()
 
 
 def _mend_websocket(websocket: Any) -> None:

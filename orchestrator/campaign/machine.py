@@ -257,7 +257,7 @@ class Machine:
             if slot.candidates[-1] in ledger.failures
             or roster.key(slot.candidates[-1])[0] not in self._sleeping
         ][: max(0, room)]
-        if slots and not ledger.out_of_replacements and eligible.any():
+        if slots and not ledger.out_of_replacements:
             self.phase = "replacing"
             silent, scores = [slot.candidates[-1] for slot in slots], [slot.score for slot in slots]
             return [Replace(ledger.number, ledger.wave + 1, eligible, silent, scores)]

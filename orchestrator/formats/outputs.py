@@ -15,7 +15,6 @@ from orchestrator.formats.atomic import draft_of, replacing
 from orchestrator.formats.content import Content, Estimates, Readings, Scale
 from orchestrator.formats.points import Points
 from orchestrator.formats.surveys import SurveyFile
-from orchestrator.mapping.layout import MAX_METRES
 from orchestrator.mapping.radio_map import RadioMap
 
 if TYPE_CHECKING:
@@ -152,9 +151,9 @@ def _estimate(radio_map: RadioMap, points: Points | None) -> Estimates | None:
     values[known] = estimate.values
     if estimate.std is not None:
         std[known] = estimate.std
-    far, xy_m = np.ones(len(positions), bool), radio_map.frame.to_metres(positions[known])
-    xy_m = np.clip(np.nan_to_num(xy_m), -MAX_METRES, MAX_METRES)
-    far[known] = radio_map.far.ravel()[radio_map.grid.cell_of(xy_m)] | ~radio_map.grid.contains(xy_m)
+    far, xy_m = np.ones(len(positions), bool), radio_map.frame.to_metres(positions)
+    inside = radio_map.grid.contains(xy_m)
+    far[inside] = radio_map.far.ravel()[radio_map.grid.cell_of(xy_m[inside])]
     return Estimates(positions, values, std, far, points.ids)
 
 

@@ -30,6 +30,9 @@ class Recording:
         self._open()
         return self
 
+    def __exit__(self, *_: object) -> None:
+        self._close()
+
     def _open(self) -> None:
         try:
             with contextlib.ExitStack() as stack:
@@ -40,7 +43,7 @@ class Recording:
         except OSError as error:
             raise InputError(f"cannot record to {self._path}: {error.strerror or error}") from None
 
-    def __exit__(self, *_: object) -> None:
+    def _close(self) -> None:
         if not self._file.closed:
             with self._file, contextlib.suppress(OSError):
                 os.fsync(self._file.fileno())
@@ -55,7 +58,7 @@ class Recording:
             time = reading.time.astimezone(UTC).isoformat(timespec="milliseconds") if reading.time else ""
         try:
             if self._file.closed or not self._path.exists():
-                self.__exit__()
+                self._close()
                 self._open()
             self._append(_row([reading.value, *position, *texts, time]))
         except OSError as error:

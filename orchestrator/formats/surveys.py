@@ -71,10 +71,7 @@ def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
         table, [*axes.kinds, (value, "small" if in_decibels else "any")], options.decimal
     )
     placed = place(table, axes, east, north)
-    unreadable = np.isnan(numbers.values)
-    if options.unheard is not None:
-        mark_unheard(numbers, options.unheard)
-    floorless = np.isnan(numbers.values) & ~unreadable
+    floorless = np.False_ if options.unheard is None else mark_unheard(numbers, options.unheard)
     unit = settle_unit(table, numbers, extras["unit"], stated, options.unit)
 
     values, status = numbers.values, _statuses(table, extras["status"])

@@ -147,15 +147,16 @@ def loss_warning(name: str, values: Floats) -> str | None:
     )
 
 
-def mark_unheard(column: Numbers, code: float) -> None:
-    """Readings of ``code`` are below the floor. The code is that floor only if it could be."""
+def mark_unheard(column: Numbers, code: float) -> Mask:
+    """Put readings of ``code`` below the floor. Gives them if it cannot be that floor, and so is blanked."""
     unheard = column.values == code
     column.bounded[unheard] = True
     gap = column.values[~unheard & np.isfinite(column.values)].min(initial=np.inf) - code
     # If the signal often faded to this level, some readings would lie just above it.
     stand_in = gap >= _FLOOR_GAP_DB and unheard.mean() > 0.1
-    if code in _PLACEHOLDERS or code <= -200 or gap < 0 or stand_in:
-        column.values[unheard] = np.nan
+    floorless = unheard & (code in _PLACEHOLDERS or code <= -200 or gap < 0 or stand_in)
+    column.values[floorless] = np.nan
+    return np.asarray(floorless)
 
 
 def _rows_by_unit(

@@ -9,6 +9,7 @@ from orchestrator.mapping.layout import look_like_degrees
 from orchestrator.mapping.outlying import area_text, outlying
 from orchestrator.mapping.samples import Samples
 from orchestrator.mapping.screening import Screening
+from orchestrator.mapping.units import Unit
 
 MIN_PLACES = 3
 FEW_PLACES = 10
@@ -24,7 +25,8 @@ def about_readings(
         warnings.append(f"all readings are from {where}: the map only repeats them, and its error is unknown")
     elif places < FEW_PLACES:
         warnings.append(f"the readings are from only {places} places: the map and its error are rough")
-    if samples.unit.label in ("W", "mW", "uW", "µW", "nW") and np.median(samples.values) < 0:
+    in_watts = not samples.unit.is_decibel and Unit("W").convert(1.0, samples.unit) is not None
+    if in_watts and np.median(samples.values) < 0:
         warnings.append(f"most readings are negative, which {samples.unit.label} cannot be: are they dBm?")
     if samples.below_floor.all():
         warnings.append("nothing was heard anywhere: the map shows the floor, and the truth lies below it")
