@@ -27,7 +27,8 @@ def test_a_replayed_survey_gives_one_map_by_simulate_by_swarm_and_run_and_by_rec
     assert swarm.returncode == 0
     assert np.array_equal(map_values(tmp_path / "a"), map_values(tmp_path / "b"))
     assert np.allclose(map_values(tmp_path / "a"), map_values(tmp_path / "c"))
-    estimates = [float(row["value"]) for row in csv.DictReader((tmp_path / "a" / "estimates.csv").open())]
+    rows = csv.DictReader((tmp_path / "a" / "estimates.csv").read_text().splitlines())
+    estimates = [float(row["value"]) for row in rows]
     rmse = json.loads((tmp_path / "a" / "report.json").read_text())["true_error"]["rmse"]
     assert np.isclose(rmse, np.sqrt(np.mean((estimates - sensors.values) ** 2)), rtol=1e-3)
     assert f"RMSE {rmse:.3g} dB" in done.stdout

@@ -163,7 +163,7 @@ def test_a_constant_map_is_drawn_and_its_far_cells_are_pale(run):
     assert 0.2 < share_coloured(picture, 0.4 * full + 0.6) < 0.4
 
 
-@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning", "ignore::pytest.PytestWarning")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "shape", [(1, 0), (0, 1), (0, 0)], ids=["east-west road", "north-south road", "spot"]
 )

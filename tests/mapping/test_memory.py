@@ -69,6 +69,7 @@ def test_an_odd_prior_still_gives_a_map(series, change):
         for prior in (replace(series[-1], **change), None)
     )
     assert odd < 1.15 * fresh
+    assert error(run(replace(series[-1], **change))) < 1.15 * error(series[0])
 
 
 def test_a_target_error_is_met_sooner_with_memory(series):
@@ -84,6 +85,7 @@ def test_memory_works_on_heavy_tailed_linear_readings():
             radio_map = run(radio_map, field, number=number)
         ratios.append(error(radio_map, field) / error(first, field))
     assert np.median(ratios) < 0.8
+    assert ratios[2] < 0.8
 
 
 def test_a_still_field_raises_no_alarm(series):

@@ -68,9 +68,9 @@ def click_to_open(page, name):
     """Click the middle of the map until a sensor answers."""
     popup = page.locator(".leaflet-popup-content")
     wait_until(lambda: page.mouse.click(*point_at(page, 0.5, 0.5)) or popup.count(), "a popup")
-    # A second click may have opened another, while the first fades out.
+    # The answer to a second click can open another at any moment, while the first fades out.
+    expect(popup.last).to_contain_text(name)
     expect(popup).to_have_count(1)
-    expect(popup).to_contain_text(name)
     return popup
 
 
