@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from orchestrator.mapping import Survey, reconstruct, strategy_named
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 
 SURVEYS = (
     ("sic2004_routine_train", "sic2004_routine_test"),

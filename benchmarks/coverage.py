@@ -24,8 +24,8 @@ from orchestrator.mapping import (
     strategy_named,
     suggest,
 )
+from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.layers import strongest
-from orchestrator.mapping.model.arrays import Floats, Indices
 
 LEVELS = (0.15, 0.5, 0.85)
 BINS = (0, 0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 0.98, 1)

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from orchestrator.mapping import Grid, Prior, RadioMap, Strategy, Survey, Unit, reconstruct, rehearse
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.layout import lay_out
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.layout import lay_out
 
 RADIO = ("city_01", "city_08", "duke_a", "duke_d", "powder_guesthouse", "powder_honors")
 

@@ -21,8 +21,8 @@ import numpy as np
 from benchmarks.fleets import RADIO, Fleet
 from benchmarks.scheduled import Scheduled
 from orchestrator.campaign.result import Reading, ReadingKey
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.layout import lay_out
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.layout import lay_out
 from orchestrator.service.health.tracked import TrackedFleet
 from orchestrator.store import History
 from tests.support.health import PaperSite, blank_health

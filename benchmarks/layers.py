@@ -20,8 +20,8 @@ from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 from orchestrator.mapping import RadioMap, Survey, assess_coverage, reconstruct
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.frame import Frame
 
 FLIGHT_HEIGHTS_M = np.array([30, 50, 70, 90, 110])
 FLIGHT_TOWER = (-78.695974, 35.727451)

@@ -19,8 +19,8 @@ import numpy as np
 from benchmarks.fleets import RADIO, Fleet, rms, within_interval
 from benchmarks.scheduled import Scheduled, fleet_table
 from orchestrator.formats import read_survey
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.layout import lay_out
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.layout import lay_out
 from protocols.results import ChangedRegion
 from sensor_sim.fields import LogDistanceField
 

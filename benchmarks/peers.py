@@ -9,7 +9,7 @@ from pykrige.ok import OrdinaryKriging
 from scipy.spatial import KDTree
 from sklearn.cluster import KMeans
 
-from orchestrator.mapping.model.arrays import Floats, Indices
+from orchestrator.mapping.data.arrays import Floats, Indices
 
 Prediction = tuple[Floats, Floats]
 

@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.fleets import Fleet, rms, within_interval
 from orchestrator.mapping import Survey
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.layout import lay_out
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.layout import lay_out
 from orchestrator.mapping.priors.prior import Prior
 
 READINGS = 200

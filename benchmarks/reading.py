@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.formats import read_survey
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 
 REPEATS = 2
 

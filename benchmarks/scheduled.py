@@ -25,7 +25,7 @@ from orchestrator.campaign.learning.regions import changed_regions
 from orchestrator.campaign.mqtt.options import maths_of_campaign
 from orchestrator.campaign.result import Reading, ReadingKey
 from orchestrator.formats.outputs.writing import render_file
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.service.config import SiteConfig
 from orchestrator.service.learning import Learning
 from orchestrator.service.wake_limits import WakeLimits

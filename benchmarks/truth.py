@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 
 from orchestrator.campaign import Campaign, run_campaign
 from orchestrator.mapping import RadioMap, Survey, reconstruct
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 from protocols.embedded import embedded_broker
 from sensor_sim import Faults, Population, Swarm
 from sensor_sim.layouts import place_sensors

@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from orchestrator.mapping import Hole, RadioMap, Share, assess_coverage
-from orchestrator.mapping.model.quality import Quality
+from orchestrator.mapping.maps.quality import Quality
 from protocols.results import ChangedRegion
 
 MAX_LISTED = 1000

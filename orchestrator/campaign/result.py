@@ -9,11 +9,11 @@ import numpy as np
 
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.campaign.report import CoverageSummary, RunReport
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Readings
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.data.units import Unit
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 
 @dataclass(frozen=True, slots=True)

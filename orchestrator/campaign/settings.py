@@ -20,7 +20,7 @@ from orchestrator.ground import read_mask, read_plans
 from orchestrator.ground.plans import MAX_PLANS
 from orchestrator.mapping import FloorPlan, Outline, Strategy, Unit, method_named, strategy_named
 from orchestrator.mapping.catalogue import CHOICES, check_choice
-from orchestrator.mapping.model.grid import Bounds, Grid, size_from_text
+from orchestrator.mapping.data.grid import Bounds, Grid, size_from_text
 from protocols.broker import BrokerSettings
 from protocols.messages import MAX_LABEL_LENGTH
 from protocols.topics import check_name

@@ -16,9 +16,9 @@ from shapely.geometry.base import BaseGeometry
 
 from orchestrator.errors import InputError
 from orchestrator.ground.files import content_of, text_of
-from orchestrator.mapping.model.layout import MAX_METRES
-from orchestrator.mapping.model.outline import Outline, Zone, polygons_of
-from orchestrator.mapping.model.site_layout import WGS84
+from orchestrator.mapping.data.layout import MAX_METRES
+from orchestrator.mapping.data.outline import Outline, Zone, polygons_of
+from orchestrator.mapping.data.site_layout import WGS84
 
 MAX_MASK_MB = 20
 MAX_CORNERS = 200_000

@@ -11,7 +11,7 @@ from pathlib import Path
 from orchestrator.errors import InputError
 from orchestrator.ground.files import content_of, text_of
 from orchestrator.ground.footprint import footprint_of
-from orchestrator.mapping.model.outline import FloorPlan
+from orchestrator.mapping.data.outline import FloorPlan
 
 MAX_PLAN_MB = 50
 MAX_PLAN_PIXELS = 80_000_000

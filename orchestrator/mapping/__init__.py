@@ -2,14 +2,14 @@
 
 from orchestrator.mapping.catalogue import method_named, strategy_named
 from orchestrator.mapping.coverage import Coverage, Hole, Share, assess_coverage
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.outline import FloorPlan, Outline, Zone
+from orchestrator.mapping.data.readings import Survey
+from orchestrator.mapping.data.samples import Samples
+from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.interfaces import Estimate, Model, Plan, Reconstructor, Situation, Strategy
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.layers import Layers, Transmitter
-from orchestrator.mapping.model.outline import FloorPlan, Outline, Zone
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Survey
-from orchestrator.mapping.model.samples import Samples
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.maps.layers import Layers, Transmitter
+from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.priors.effect import PriorEffect
 from orchestrator.mapping.priors.prior import Prior
 from orchestrator.mapping.reconstruction import reconstruct

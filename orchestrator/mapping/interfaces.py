@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.samples import Samples
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.samples import Samples
 
 Z_90 = 1.645
 

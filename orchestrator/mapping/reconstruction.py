@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from orchestrator.errors import InputError, NoMapError
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
+from orchestrator.mapping.data.outline import FloorPlan, Outline
+from orchestrator.mapping.data.readings import Readings, Survey
+from orchestrator.mapping.data.site_layout import lay_out_site
 from orchestrator.mapping.interfaces import Reconstructor
 from orchestrator.mapping.layers import is_layered, map_layers, named_transmitter
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
-from orchestrator.mapping.model.outline import FloorPlan, Outline
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Readings, Survey
-from orchestrator.mapping.model.site_layout import lay_out_site
+from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.priors.layer import require_one_layer
 from orchestrator.mapping.priors.method import KrigingWithPrior, require_kriging
 from orchestrator.mapping.priors.prior import Prior

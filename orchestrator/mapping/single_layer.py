@@ -8,19 +8,19 @@ from scipy.spatial import KDTree
 from orchestrator.errors import InputError
 from orchestrator.mapping.catalogue import method_named
 from orchestrator.mapping.coverage.silence import audible_cells
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.outline import Outline
+from orchestrator.mapping.data.positions import DistinctPositions
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Estimate, Model, Reconstructor
+from orchestrator.mapping.maps.quality import Quality, Source
+from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.methods.auto import Choice, choose_method
 from orchestrator.mapping.methods.knn import NearestNeighbours
 from orchestrator.mapping.methods.kriging.method import Kriging, KrigingMethod
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.outline import Outline
-from orchestrator.mapping.model.positions import DistinctPositions
-from orchestrator.mapping.model.quality import Quality, Source
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Readings
-from orchestrator.mapping.model.samples import Samples
 from orchestrator.mapping.priors.choice import choose_with_prior
 from orchestrator.mapping.priors.method import KrigingWithPrior
 from orchestrator.mapping.quality.error import (

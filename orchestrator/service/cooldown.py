@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 
 # In the long run no sensor is woken more than this many times as often as the fleet's average.
 MOST_TIMES_AVERAGE = 1.8

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from orchestrator.campaign.engine.journal import Progress
 from orchestrator.campaign.engine.trust import SensorName
 from orchestrator.campaign.mqtt.reply_times import TimedReply
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.frame import Frame
 from orchestrator.service.alerts.run_incidents import note_changes, note_coverage, note_outcome
 from orchestrator.service.alerts.sensor_incidents import note_sensors
 from orchestrator.service.config import ScheduledCampaign, SiteConfig

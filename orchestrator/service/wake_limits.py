@@ -10,7 +10,7 @@ import numpy as np
 from orchestrator.campaign.engine.events import PlanRound, Replace
 from orchestrator.campaign.engine.setup import Setup
 from orchestrator.errors import NoMapError
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.service import cooldown
 from orchestrator.service.config import SiteConfig
 from orchestrator.store import Database, usage

@@ -21,10 +21,10 @@ from orchestrator.campaign.settings import Campaign
 from orchestrator.errors import InputError
 from orchestrator.ground import read_plans
 from orchestrator.mapping import FloorPlan, Grid, Outline, RadioMap
+from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.layers import layers_to_arrays
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.layers import Transmitter
-from orchestrator.mapping.model.memory import Memory
+from orchestrator.mapping.maps.layers import Transmitter
+from orchestrator.mapping.maps.memory import Memory
 from orchestrator.numpy_headers import retried_on_parser_race
 
 _NAMES = TypeAdapter(tuple[Transmitter | None, str | None])

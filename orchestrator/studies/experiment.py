@@ -9,8 +9,8 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.mapping import Model, Reconstructor, Samples, Strategy, Survey
+from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
 from orchestrator.mapping.methods.auto import choose_method
-from orchestrator.mapping.model.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
 from orchestrator.studies.by_name import labelled, method_from, strategy_from
 from orchestrator.studies.comparison import Comparison, Outcome
 from orchestrator.studies.parallel import Progress, run_tasks, seed_range

@@ -7,10 +7,10 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.mapping import Grid, Model, Plan, Samples, Strategy, Survey, Unit, rehearse
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.grid import Bounds, GridSize
-from orchestrator.mapping.model.layout import lay_out
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.grid import Bounds, GridSize
+from orchestrator.mapping.data.layout import lay_out
+from orchestrator.mapping.data.readings import Readings
 from sensor_sim import Field, Population
 
 _MAX_EXCESS_DB = 400.0

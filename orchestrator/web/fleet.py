@@ -11,7 +11,7 @@ from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
 from orchestrator.campaign.fleet.roster import Roster
-from orchestrator.mapping.model.arrays import Indices
+from orchestrator.mapping.data.arrays import Indices
 from orchestrator.service.health.rows import Attention, SensorRow, SortKey
 from orchestrator.service.health.table import Action, FleetList, FleetTable
 from orchestrator.store.incidents import Event, Incident

@@ -5,7 +5,7 @@ import threading
 import time
 
 from orchestrator.errors import StoreError
-from orchestrator.mapping.model.layers import COVERED_DBM
+from orchestrator.mapping.maps.layers import COVERED_DBM
 from orchestrator.service.config import ScheduledCampaign
 from orchestrator.service.service import Service
 from orchestrator.store.series.indexing import Indexer

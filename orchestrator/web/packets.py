@@ -14,7 +14,7 @@ from orchestrator.formats.browser.packet import BELOW_FLOOR, READ, SILENT, WAITI
 from orchestrator.formats.browser.thresholds import thresholds_for
 from orchestrator.mapping import RadioMap
 from orchestrator.mapping.coverage import default_threshold
-from orchestrator.mapping.model.arrays import Mask
+from orchestrator.mapping.data.arrays import Mask
 from orchestrator.web.fleet import states_of
 
 UNKNOWN_CHARGE = 255

@@ -21,8 +21,8 @@ from orchestrator.formats.outputs.catalogue import FILES
 from orchestrator.formats.outputs.content import Content
 from orchestrator.formats.outputs.estimates import estimate_at
 from orchestrator.mapping import Survey, reconstruct
-from orchestrator.mapping.model.quality import Source
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.maps.quality import Source
 from tests.formats.scenes import geographic_run, metres_between, on_earth
 from tests.layers.sites import SOURCES, points, scans
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from orchestrator.mapping import Grid, Samples, Survey, Unit, rehearse
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.reconstruction import map_readings
 from sensor_sim.fields import LogDistanceField
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.frame import Frame
 from orchestrator.service.alerts.run_incidents import note_changes, note_coverage, note_outcome
 from orchestrator.store import Database, RunRecord
 from orchestrator.store.incidents import Incidents

@@ -8,7 +8,7 @@ import httpx
 import numpy as np
 import paho.mqtt.publish
 
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.frame import Frame
 from orchestrator.service.config import SiteConfig
 from orchestrator.service.service import Service
 from orchestrator.store import Database

@@ -10,7 +10,7 @@ from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.result import Reading, ReadingKey
 from orchestrator.errors import InputError
 from orchestrator.mapping import Unit
-from orchestrator.mapping.model.layout import NO_FIX_DEGREES
+from orchestrator.mapping.data.layout import NO_FIX_DEGREES
 from protocols.messages import SensorReading
 
 # A node's own time is kept only where its clock is plausibly right.

@@ -21,12 +21,12 @@ from orchestrator.campaign.report import MAX_LISTED, FleetSummary, RoundSummary,
 from orchestrator.campaign.result import Reading, RunResult, table_of, with_coverage
 from orchestrator.errors import NoMapError
 from orchestrator.mapping import Reconstructor
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.layers import is_layered
 from orchestrator.mapping.layers.scans import MAX_LAYERS
+from orchestrator.mapping.maps.memory import Memory
+from orchestrator.mapping.maps.quality import Quality
 from orchestrator.mapping.methods.kriging import Kriging
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.memory import Memory
-from orchestrator.mapping.model.quality import Quality
 from orchestrator.mapping.reconstruction import map_readings
 
 

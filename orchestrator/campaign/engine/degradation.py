@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orchestrator.campaign.engine.outcome import Outcome
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.positions import evenly, nearest
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.positions import evenly, nearest
 
 MIN_ANSWERED_SHARE = 2 / 3
 MIN_SHARE_WITHOUT_BROKER = 0.9

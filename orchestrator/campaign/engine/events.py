@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from orchestrator.campaign.result import Reading, ReadingKey
-from orchestrator.mapping.model.arrays import Floats, Mask
+from orchestrator.mapping.data.arrays import Floats, Mask
 from protocols.messages import NodeState, Reply
 
 

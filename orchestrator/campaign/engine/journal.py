@@ -7,7 +7,7 @@ from orchestrator.campaign.engine.events import Batch
 from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.fleet.unannounced import EarlierFleet
 from orchestrator.campaign.result import Reading, ReadingKey, RunResult
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.engine.window import Window
 from orchestrator.campaign.result import Reading, ReadingKey
 from orchestrator.campaign.settings import Campaign
-from orchestrator.mapping.model.arrays import Mask
+from orchestrator.mapping.data.arrays import Mask
 from protocols.link import MAX_BACKOFF_S
 from protocols.messages import NodeState
 

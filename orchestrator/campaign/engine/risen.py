@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.engine.trust import Trust
 from orchestrator.mapping import RadioMap
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.interfaces import Z_90
-from orchestrator.mapping.model.arrays import Floats
 
 
 def allowing_for_rises(radio_map: RadioMap, setup: Setup, trust: Trust) -> RadioMap:

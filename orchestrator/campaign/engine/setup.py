@@ -15,10 +15,10 @@ from orchestrator.campaign.prior import prior_of
 from orchestrator.campaign.settings import Campaign, campaign_from
 from orchestrator.errors import NoMapError
 from orchestrator.mapping import FloorPlan, Grid, Outline, Unit
+from orchestrator.mapping.data.arrays import TEXT, Floats, Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.site_layout import lay_out_site
 from orchestrator.mapping.layers.assembly import MAX_FLOOR_CELLS
-from orchestrator.mapping.model.arrays import TEXT, Floats, Mask
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.site_layout import lay_out_site
 from protocols.messages import MAX_READINGS_PER_SENSOR
 
 MAX_RUN_READINGS = 2_000_000

@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.campaign.result import Reading
-from orchestrator.mapping.model.arrays import Mask
+from orchestrator.mapping.data.arrays import Mask
 
 SensorName = tuple[str, str]
 

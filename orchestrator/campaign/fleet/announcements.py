@@ -8,7 +8,7 @@ from typing import cast, get_args
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 from protocols.codec import decode
 from protocols.errors import MessageError
 from protocols.messages import Announce, NodeState

@@ -11,9 +11,9 @@ import numpy as np
 
 from orchestrator.campaign.fleet.announcements import Member
 from orchestrator.errors import NoMapError
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.layout import without_fix
 from orchestrator.mapping.layers.scans import MAX_FLOORS
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.layout import without_fix
 from protocols.messages import NodeState
 
 

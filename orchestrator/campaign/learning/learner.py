@@ -12,13 +12,13 @@ from orchestrator.campaign.engine.transmitters import to_map
 from orchestrator.campaign.engine.trust import FULL_TRUST, Trust, among
 from orchestrator.campaign.learning.site_state import Layer, LayerName, SiteState, moving_distance_m
 from orchestrator.campaign.result import Reading, table_of
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers import strongest
 from orchestrator.mapping.layers.rows import coded
 from orchestrator.mapping.learning.changes import Judgement, Lesson
 from orchestrator.mapping.learning.levels import Observed
 from orchestrator.mapping.learning.scale import Scale
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.readings import Readings
 from orchestrator.mapping.threads import one_thread
 
 # Past these, the layers that are heard least are mapped from each run's own readings.

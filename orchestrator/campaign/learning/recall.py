@@ -9,13 +9,13 @@ from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.learning.learner import Learned
 from orchestrator.campaign.learning.site_state import Layer, LayerName
 from orchestrator.mapping import RadioMap
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.learning.changes import Lesson
 from orchestrator.mapping.learning.levels import Columns
 from orchestrator.mapping.learning.scale import Scale
 from orchestrator.mapping.learning.widening import nearby_mean, widened
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.memory import Memory
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.maps.memory import Memory
 from orchestrator.mapping.threads import one_thread
 
 # A remembered scan is stale where its strongest transmitter is this far from the strongest signal, and more

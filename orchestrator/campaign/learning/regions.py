@@ -6,10 +6,10 @@ from scipy.spatial import KDTree
 from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.learning.learner import Learned
 from orchestrator.campaign.learning.site_state import LayerName
+from orchestrator.mapping.data.arrays import Indices
+from orchestrator.mapping.data.positions import DistinctPositions
 from orchestrator.mapping.learning.changes import Change
 from orchestrator.mapping.learning.scale import Scale
-from orchestrator.mapping.model.arrays import Indices
-from orchestrator.mapping.model.positions import DistinctPositions
 from orchestrator.mapping.quality.error import far_cells
 from protocols.results import ChangedRegion, ChangeWitness
 

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.engine.trust import SensorName
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
 from orchestrator.mapping.learning.levels import Columns, Levels
 from orchestrator.mapping.learning.scale import Scale
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.positions import DistinctPositions, evenly, nearest
 
 # A sensor that is missing from the fleet for this many runs is forgotten.
 MAX_ABSENT_RUNS = 200

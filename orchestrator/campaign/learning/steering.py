@@ -8,12 +8,12 @@ import numpy as np
 from orchestrator.campaign.learning.learner import Evidence, Learner
 from orchestrator.campaign.learning.site_state import LayerName
 from orchestrator.mapping import Plan, Samples, Situation, Strategy
+from orchestrator.mapping.data.arrays import Indices
+from orchestrator.mapping.data.positions import DistinctPositions
 from orchestrator.mapping.learning.changes import Judgement
 from orchestrator.mapping.learning.dynamics import NOISE
 from orchestrator.mapping.learning.revisiting import Due, with_checks
 from orchestrator.mapping.methods.kriging import Kriging
-from orchestrator.mapping.model.arrays import Indices
-from orchestrator.mapping.model.positions import DistinctPositions
 from orchestrator.mapping.quality.error import estimated_error, far_cells, surveyed_cells
 from orchestrator.mapping.quality.outliers import screen
 from orchestrator.mapping.sampling.target import MARGIN_SIGMAS, MIN_READINGS, UntilError

@@ -11,9 +11,9 @@ from pydantic import TypeAdapter
 from scipy.ndimage import distance_transform_edt
 
 from orchestrator.mapping import Grid, RadioMap, Unit, assess_coverage
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.quality import Quality
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.maps.quality import Quality
 from protocols.codec import encode
 from protocols.errors import MessageError
 from protocols.results import MapChunk, MapGrid, MapHeader

@@ -13,7 +13,7 @@ from orchestrator.campaign.learning.learner import Learner
 from orchestrator.campaign.prior import method_with_prior
 from orchestrator.campaign.result import RunResult
 from orchestrator.mapping import Reconstructor, Strategy
-from orchestrator.mapping.model.arrays import Mask
+from orchestrator.mapping.data.arrays import Mask
 from orchestrator.mapping.priors.sampling import guided_by
 from protocols.results import Status
 

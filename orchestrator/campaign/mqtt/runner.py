@@ -39,7 +39,7 @@ from orchestrator.campaign.result import RunResult, amend_report
 from orchestrator.campaign.settings import Campaign
 from orchestrator.errors import InputError, NoMapError
 from orchestrator.mapping import Reconstructor, Strategy
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 from protocols.codec import encode
 from protocols.errors import BrokerError
 from protocols.logs import get_logger

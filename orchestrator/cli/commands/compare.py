@@ -50,7 +50,7 @@ def compare(
     jobs: study.Jobs = None,
 ) -> None:
     """Compare strategies and methods by their error against the number of readings."""
-    from orchestrator.mapping.model.grid import DEFAULT_CELLS
+    from orchestrator.mapping.data.grid import DEFAULT_CELLS
     from orchestrator.studies import experiment
     from orchestrator.studies.comparison import FILES
     from orchestrator.studies.parallel import default_jobs

@@ -16,7 +16,7 @@ from orchestrator.cli.options.survey import SurveyFlags
 from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
-    from orchestrator.mapping.model.readings import Readings
+    from orchestrator.mapping.data.readings import Readings
 
 
 @with_groups
@@ -111,8 +111,8 @@ def _no_readings(flags: SurveyFlags, points: "formats.Points | None") -> "Readin
     """An empty survey, in the coordinates of the candidates, or else of the mask or the area."""
     from orchestrator.formats.options import LOCAL
     from orchestrator.mapping import Survey
-    from orchestrator.mapping.model.readings import Readings
-    from orchestrator.mapping.model.site_layout import WGS84, spans_degrees
+    from orchestrator.mapping.data.readings import Readings
+    from orchestrator.mapping.data.site_layout import WGS84, spans_degrees
 
     crs = flags.reading.crs or (flags.mask.crs if flags.mask else None)
     bounds = flags.mask.bounds if flags.mask else flags.layout["area"]

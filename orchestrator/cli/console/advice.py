@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from orchestrator.mapping.model.quality import Quality
+    from orchestrator.mapping.maps.quality import Quality
 
 _ADVICE: dict[str, Callable[[dict[str, Any]], str]] = {
     "hot_spots": lambda _: "measure there again, or give --drop-outliers",

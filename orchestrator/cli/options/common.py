@@ -7,7 +7,7 @@ import typer
 
 from orchestrator.errors import InputError
 from orchestrator.mapping.catalogue import CHOICES
-from orchestrator.mapping.model.grid import size_from_text
+from orchestrator.mapping.data.grid import size_from_text
 
 
 def choices(kind: str, default: str) -> str:

@@ -11,7 +11,7 @@ from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
     from orchestrator.mapping import RadioMap
-    from orchestrator.mapping.model.readings import Readings
+    from orchestrator.mapping.data.readings import Readings
     from orchestrator.mapping.priors.prior import Prior
 
 PriorFile = Annotated[

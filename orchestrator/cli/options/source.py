@@ -13,7 +13,7 @@ from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
     from orchestrator.mapping import Survey
-    from orchestrator.mapping.model.readings import Readings
+    from orchestrator.mapping.data.readings import Readings
 
 
 @dataclass(frozen=True, kw_only=True)

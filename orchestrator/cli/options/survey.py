@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from orchestrator.formats.inputs.plan_pixels import PlanPixels
     from orchestrator.formats.outputs.report import SurveyReport
     from orchestrator.mapping import FloorPlan, Outline, Prior, RadioMap
-    from orchestrator.mapping.model.readings import Readings
+    from orchestrator.mapping.data.readings import Readings
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class SurveyFlags:
 
     @cached_property
     def layout(self) -> dict[str, Any]:
-        from orchestrator.mapping.model.grid import DEFAULT_CELLS
+        from orchestrator.mapping.data.grid import DEFAULT_CELLS
 
         return {
             "method": self.method or "auto",

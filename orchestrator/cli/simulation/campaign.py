@@ -10,8 +10,8 @@ from orchestrator.campaign.api import connect_and_run
 from orchestrator.campaign.mqtt.options import RunOptions
 from orchestrator.cli.options.swarm import Scene
 from orchestrator.mapping import Unit
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.frame import Frame
 from protocols import Broker
 from protocols.results import Status
 from sensor_sim import Transmitters

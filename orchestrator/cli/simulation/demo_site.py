@@ -6,8 +6,8 @@ from collections.abc import AsyncIterator
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
 from orchestrator.service.config import SiteConfig
 from protocols import Broker, Node, Sensor
 from protocols.embedded import embedded_broker

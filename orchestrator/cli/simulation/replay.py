@@ -3,8 +3,8 @@
 import numpy as np
 
 from orchestrator.mapping import Survey
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers.rows import coded
-from orchestrator.mapping.model.readings import Readings
 from sensor_sim import Population
 from sensor_sim.scans import Scans
 

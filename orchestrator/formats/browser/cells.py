@@ -13,8 +13,8 @@ from orchestrator.formats.browser.plane import to_plane
 from orchestrator.mapping import RadioMap
 from orchestrator.mapping.coverage import Outlook
 from orchestrator.mapping.coverage.probability import SLOPE
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.layers import Layers, Transmitter
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.maps.layers import Layers, Transmitter
 
 # An outline is drawn to this share of the map's longer side.
 DETAIL = 2e-4

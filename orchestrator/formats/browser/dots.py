@@ -3,10 +3,10 @@
 import numpy as np
 
 from orchestrator.formats.browser.packet import BELOW_FLOOR, READ, Arrays, Packet
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import evenly
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers.rows import coded
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.positions import evenly
-from orchestrator.mapping.model.readings import Readings
 
 
 class Dots:

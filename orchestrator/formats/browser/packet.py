@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from orchestrator.formats.browser.plane import MESH_NODES, extent_of, mesh_of, to_plane
 from orchestrator.mapping import Grid
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
 
 # What became of a woken sensor, in the order of static/dots.js.
 WAITING, READ, BELOW_FLOOR, SILENT = range(4)

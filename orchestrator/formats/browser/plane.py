@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from orchestrator.mapping import Grid
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
 
 EARTH_RADIUS_M = 6_378_137.0
 MAX_LATITUDE = 85.0511

@@ -15,7 +15,7 @@ from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import column_named
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import listed, quoted
-from orchestrator.mapping.model.arrays import Mask, Texts
+from orchestrator.mapping.data.arrays import Mask, Texts
 
 _CONDITION = re.compile(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -18,8 +18,8 @@ from orchestrator.formats.tables.numbers import is_missing, read_numbers
 from orchestrator.formats.tables.roles import Roles, describe_header
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import quoted
-from orchestrator.mapping.model.arrays import Mask
-from orchestrator.mapping.model.layout import without_fix
+from orchestrator.mapping.data.arrays import Mask
+from orchestrator.mapping.data.layout import without_fix
 
 _ROLES = ("node", "sensor", *POSITION_ROLES, "offset", "floor")
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import TEXT, Floats, Texts
+from orchestrator.mapping.data.arrays import TEXT, Floats, Texts
 
 MAX_LEVELS = 40
 MIN_LEVEL_POSITIONS = 8

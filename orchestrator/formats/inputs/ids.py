@@ -9,8 +9,8 @@ import numpy as np
 from orchestrator.formats.tables.formula_guard import unguard
 from orchestrator.formats.tables.numbers import MISSING
 from orchestrator.formats.tables.table import Table
+from orchestrator.mapping.data.arrays import TEXT, Indices, Texts
 from orchestrator.mapping.layers.rows import coded
-from orchestrator.mapping.model.arrays import TEXT, Indices, Texts
 
 # Android's numbers for a cell that it has not identified.
 _UNIDENTIFIED = MISSING | {"-1", "2147483647", "9223372036854775807", "268435455", "unknown"}

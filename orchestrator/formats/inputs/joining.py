@@ -16,8 +16,8 @@ from orchestrator.formats.inputs.times import Times
 from orchestrator.formats.inputs.transmitters import Names
 from orchestrator.formats.tables.roles import column_named
 from orchestrator.formats.tables.text import listed, quoted
-from orchestrator.mapping.model.arrays import TEXT, Texts
-from orchestrator.mapping.model.readings import BLANKS, MAX_READINGS, Listing, Readings
+from orchestrator.mapping.data.arrays import TEXT, Texts
+from orchestrator.mapping.data.readings import BLANKS, MAX_READINGS, Listing, Readings
 
 # What --split takes for the file that a row came from, and for its day, where no column has that name.
 BY_FILE, BY_DATE = "file", "date"

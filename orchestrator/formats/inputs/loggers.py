@@ -4,7 +4,7 @@ import numpy as np
 
 from orchestrator.formats.profiles.profile import Columns
 from orchestrator.formats.tables.numbers import read_numbers
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 
 MIN_STALE_ROWS = 8
 MIN_STALE_DISTANCE_M = 20.0

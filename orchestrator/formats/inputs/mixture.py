@@ -17,8 +17,8 @@ from orchestrator.formats.tables.columns import is_other_quantity, is_signal, na
 from orchestrator.formats.tables.roles import option_name
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import listed, quoted
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.readings import Readings
 
 MAX_SAMPLE_ROWS = 30_000
 MAX_COLUMNS_TRIED = 40

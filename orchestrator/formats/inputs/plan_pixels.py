@@ -8,8 +8,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.model.arrays import Floats, Texts
-from orchestrator.mapping.model.outline import FloorPlan, Outline
+from orchestrator.mapping.data.arrays import Floats, Texts
+from orchestrator.mapping.data.outline import FloorPlan, Outline
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from orchestrator.formats.tables.columns import POSITION_ROLES
 from orchestrator.formats.tables.loading import load_table
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import Roles
+from orchestrator.mapping.data.arrays import Floats, Texts
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers.rows import coded
-from orchestrator.mapping.model.arrays import Floats, Texts
-from orchestrator.mapping.model.readings import Readings
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from orchestrator.formats.tables.numbers import Numbers, read_numbers
 from orchestrator.formats.tables.roles import Roles, describe_header
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import quoted
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.layout import MAX_METRES, look_like_degrees
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.layout import MAX_METRES, look_like_degrees
 
 WGS84 = "EPSG:4326"
 _DEGREE_M = 111_195.0

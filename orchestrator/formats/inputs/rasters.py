@@ -12,8 +12,8 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.text import listed, quoted
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.priors.prior import MAX_CELLS, Cells, Prior
 from orchestrator.numpy_headers import retried_on_parser_race
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from orchestrator.formats.inputs.times import DAY_S, Times, spelt
 from orchestrator.formats.tables.text import quoted
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.readings import Readings
 
 MIN_CHANGE_DB = 6.0
 MIN_PAIRS = 8

@@ -27,10 +27,10 @@ from orchestrator.formats.tables.loading import load_table
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
-from orchestrator.mapping.model.arrays import TEXT, Floats, Indices, Mask, Texts
-from orchestrator.mapping.model.layout import without_fix
-from orchestrator.mapping.model.readings import Listing, Readings
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import TEXT, Floats, Indices, Mask, Texts
+from orchestrator.mapping.data.layout import without_fix
+from orchestrator.mapping.data.readings import Listing, Readings
+from orchestrator.mapping.data.units import Unit
 
 _ROLES = (
     *("value", *POSITION_ROLES, "transmitter", "label", "floor", "altitude", "time"),

@@ -2,9 +2,9 @@
 
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.text import listed, quoted
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers.rows import coded, is_layered, strongest
-from orchestrator.mapping.model.layers import unknown_name
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.maps.layers import unknown_name
 
 
 def transmitter_named(readings: Readings, name: str | None) -> str | None:

@@ -16,8 +16,8 @@ from orchestrator.formats.tables.numbers import Numbers, is_missing, read_number
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import quoted
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.units import Unit
 
 # LoRa decodes down to about 20 dB under the noise, and no chip reports less than this.
 _LOWEST_SNR_DB = -32

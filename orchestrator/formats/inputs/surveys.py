@@ -24,8 +24,8 @@ from orchestrator.formats.inputs.values import (
 )
 from orchestrator.formats.options import NO_OPTIONS, ReadOptions
 from orchestrator.formats.tables.roles import option_name
-from orchestrator.mapping.model.arrays import Indices
-from orchestrator.mapping.model.readings import Readings, Survey
+from orchestrator.mapping.data.arrays import Indices
+from orchestrator.mapping.data.readings import Readings, Survey
 
 MAX_FILES = 1_000
 

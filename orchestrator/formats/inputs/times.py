@@ -12,7 +12,7 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.formats.options import ReadOptions
 from orchestrator.formats.tables.text import quoted
-from orchestrator.mapping.model.arrays import TEXT, Floats, Indices, Mask, Texts
+from orchestrator.mapping.data.arrays import TEXT, Floats, Indices, Mask, Texts
 
 VISIT_GAP_S = 1800.0
 DAY_S = 86_400.0

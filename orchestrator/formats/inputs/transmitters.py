@@ -13,8 +13,8 @@ from orchestrator.formats.tables.columns import MAC_ADDRESS, split_name
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
+from orchestrator.mapping.data.arrays import TEXT, Floats, Mask, Texts
 from orchestrator.mapping.layers.rows import coded, storey
-from orchestrator.mapping.model.arrays import TEXT, Floats, Mask, Texts
 
 # What tells apart two cells with one number, as patterns of column names.
 _NETWORK = ("(sim)?slot", "mcc", "mnc|net|operator(name)?")

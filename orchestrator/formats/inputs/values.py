@@ -19,8 +19,8 @@ from orchestrator.formats.tables.numbers import Numbers, read_numbers
 from orchestrator.formats.tables.roles import Roles, describe_header
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import listed, quoted
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.units import MAX_LABEL_LENGTH, Unit
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.units import MAX_LABEL_LENGTH, Unit
 
 DEFAULT_UNIT = "dBm"
 MAX_UNITS = 20

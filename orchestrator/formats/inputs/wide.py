@@ -18,7 +18,7 @@ from orchestrator.formats.tables.columns import (
 )
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.table import Table, check_size
-from orchestrator.mapping.model.arrays import TEXT, Floats, Mask
+from orchestrator.mapping.data.arrays import TEXT, Floats, Mask
 
 _SIGNAL_WORD = re.compile(
     r"(?i)[\s_.-]*(rssi|rsrp|rscp|rss|signal(?:[\s_]?strength)?|rxlev|level|power|dbm)[\s_.-]*"

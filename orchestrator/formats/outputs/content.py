@@ -9,11 +9,11 @@ import numpy as np
 
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.mapping.coverage import Coverage, assess_coverage, default_threshold
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask, Texts
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers import is_layered, named_transmitter
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask, Texts
-from orchestrator.mapping.model.layers import MIN_HEARD, NOBODY, Layers, Transmitter
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.maps.layers import MIN_HEARD, NOBODY, Layers, Transmitter
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 Scale = tuple[float, float]
 

@@ -22,13 +22,13 @@ from orchestrator.formats.options import LOCAL
 from orchestrator.formats.outputs.content import Content
 from orchestrator.formats.outputs.fleet_table import fleet_columns
 from orchestrator.formats.tables.formula_guard import guard
-from orchestrator.mapping.model.arrays import TEXT, Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.layers import CELL_ARRAYS
-from orchestrator.mapping.model.layout import look_like_degrees
-from orchestrator.mapping.model.outline import Outline
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.data.arrays import TEXT, Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.layout import look_like_degrees
+from orchestrator.mapping.data.outline import Outline
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.maps.layers import CELL_ARRAYS
 from orchestrator.numpy_headers import retried_on_parser_race
 
 _CHUNK_ROWS = 50_000

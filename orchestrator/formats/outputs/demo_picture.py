@@ -13,7 +13,7 @@ from orchestrator.formats.outputs import drawing, overlays, pictures
 from orchestrator.formats.outputs.atomic import replacing
 from orchestrator.formats.outputs.content import Scale
 from orchestrator.formats.outputs.drawing import COLOURS, INK, literal
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 
 
 def draw_demo(result: RunResult, truth: Floats, path: Path, *, scale: Scale | None = None) -> None:

@@ -23,9 +23,9 @@ from matplotlib.transforms import ScaledTranslation, Transform
 from orchestrator.errors import InputError
 from orchestrator.formats.outputs.content import Scale
 from orchestrator.formats.tables.text import printable
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.units import Unit
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 COLOURS = "viridis"
 INK = "#1f2933"

@@ -7,11 +7,11 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.formats.inputs.points import Points
 from orchestrator.formats.outputs.content import Estimates
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.layout import MAX_METRES
 from orchestrator.mapping.interfaces import Estimate
 from orchestrator.mapping.layers.rows import coded
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.layout import MAX_METRES
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 log = logging.getLogger(__name__)
 

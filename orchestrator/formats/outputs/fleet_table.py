@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.formats.outputs.content import Content
+from orchestrator.mapping.data.arrays import TEXT
 from orchestrator.mapping.layers import strongest
-from orchestrator.mapping.model.arrays import TEXT
 
 
 def fleet_columns(content: Content, roster: Roster) -> tuple[dict[str, NDArray[Any]], ...]:

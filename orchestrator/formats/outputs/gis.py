@@ -10,9 +10,9 @@ import numpy as np
 
 from orchestrator.formats.outputs.content import Content
 from orchestrator.formats.tables.text import printable
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.layers import NOBODY
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.maps.layers import NOBODY
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 # Eight decimals of a degree are a millimetre.
 _DECIMALS = 8

@@ -16,7 +16,7 @@ from orchestrator.formats.browser.thresholds import MAX_STOPS, thresholds_for
 from orchestrator.formats.outputs.content import Content
 from orchestrator.mapping import Grid, RadioMap, assess_coverage
 from orchestrator.mapping.coverage import Coverage
-from orchestrator.mapping.model.layers import Transmitter
+from orchestrator.mapping.maps.layers import Transmitter
 
 # Each is over all floors. A finer map is drawn from every nth cell; its figures still count every cell.
 MAX_CELLS = 400_000

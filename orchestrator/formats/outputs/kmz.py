@@ -20,8 +20,8 @@ from orchestrator.formats.outputs import drawing, layer_pictures, wording
 from orchestrator.formats.outputs.content import Content
 from orchestrator.formats.outputs.gis import hole_outline, unbroken_lon_lat
 from orchestrator.formats.tables.text import printable
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 _PIXELS_PER_CELL = 6
 _MOST_PIXELS = 2048

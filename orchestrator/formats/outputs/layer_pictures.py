@@ -14,9 +14,9 @@ from orchestrator.formats.outputs import drawing, overlays, pictures
 from orchestrator.formats.outputs.content import Content
 from orchestrator.formats.outputs.drawing import literal
 from orchestrator.formats.outputs.panels import sheet
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.layers import NOBODY, Layers
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.maps.layers import NOBODY, Layers
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 MAX_NAMED = 18
 _UNHEARD = (0.6, 0.63, 0.66, 1.0)

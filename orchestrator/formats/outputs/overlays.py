@@ -17,8 +17,8 @@ from shapely.geometry.base import BaseGeometry
 from orchestrator.formats.outputs import drawing
 from orchestrator.formats.outputs.drawing import INK
 from orchestrator.mapping import Coverage, FloorPlan, RadioMap
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.layers import MIN_HEARD
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.maps.layers import MIN_HEARD
 
 MAX_NUMBERED = 9
 MAX_NAMED = 30

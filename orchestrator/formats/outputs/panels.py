@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from orchestrator.formats.outputs import drawing
 from orchestrator.formats.outputs.drawing import INK, literal
 from orchestrator.formats.tables.text import printable
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import evenly
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import evenly
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 MAX_PANELS = 24
 ALARM = "#b42318"

@@ -13,7 +13,7 @@ from orchestrator.formats.outputs import drawing, overlays, wording
 from orchestrator.formats.outputs.content import Content
 from orchestrator.formats.outputs.drawing import COLOURS, INK, literal
 from orchestrator.formats.outputs.panels import sheet
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 MAX_DOTS = 20_000
 MAX_SOURCES = 10

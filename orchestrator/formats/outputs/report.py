@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from orchestrator.campaign.report import MAX_LISTED, CoverageSummary, ReportPart, RunReport
 from orchestrator.formats.inputs.surveys import SurveyFile
-from orchestrator.mapping.model.quality import Quality
+from orchestrator.mapping.maps.quality import Quality
 
 
 class SkippedRows(ReportPart):

@@ -21,9 +21,9 @@ from orchestrator.formats.outputs.panels import sheet
 from orchestrator.formats.tables.text import printable
 from orchestrator.mapping import RadioMap, Suggestions
 from orchestrator.mapping.coverage import Outlook
+from orchestrator.mapping.data.arrays import TEXT, Floats, Texts
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers import strongest
-from orchestrator.mapping.model.arrays import TEXT, Floats, Texts
-from orchestrator.mapping.model.readings import Readings
 
 NAMES = ("suggestions.csv", "route.gpx", "suggestions.png")
 MAX_NUMBERED = 60

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from orchestrator.formats.tables.text import printable
 from orchestrator.mapping import Coverage, Hole, RadioMap, Share
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.frame import Frame
 
 MAX_HOLES = 5
 MAX_PARTS = 20

@@ -16,7 +16,7 @@ from orchestrator.formats.outputs.atomic import draft_of, replacing
 from orchestrator.formats.outputs.catalogue import EXPORTS, FILES
 from orchestrator.formats.outputs.content import Content, Scale
 from orchestrator.formats.outputs.estimates import estimate_at
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 _PROBE_BYTES = 2_000_000
 

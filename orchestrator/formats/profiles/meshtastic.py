@@ -9,8 +9,8 @@ from orchestrator.formats.profiles.profile import Columns
 from orchestrator.formats.tables.delimited import SHORT_ROWS
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.table import Table
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.layout import without_fix
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.layout import without_fix
 
 # About 50 m, which is more than a GPS receiver at rest wanders.
 _MOVING_DEGREES = 0.0005

@@ -14,8 +14,8 @@ import numpy as np
 from orchestrator.formats.tables.columns import MAX_NAME_LENGTH
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
-from orchestrator.mapping.model.arrays import Mask, Texts
-from orchestrator.mapping.model.readings import Listing
+from orchestrator.mapping.data.arrays import Mask, Texts
+from orchestrator.mapping.data.readings import Listing
 
 
 class Columns:

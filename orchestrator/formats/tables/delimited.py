@@ -22,7 +22,7 @@ from orchestrator.formats.tables.table import (
     gather,
     trimmed,
 )
-from orchestrator.mapping.model.arrays import TEXT, Indices, Texts
+from orchestrator.mapping.data.arrays import TEXT, Indices, Texts
 
 DELIMITERS = ",;\t| "
 MAX_LINE_LENGTH = 1_000_000

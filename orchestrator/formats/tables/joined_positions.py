@@ -10,7 +10,7 @@ from orchestrator.formats.tables.columns import POSITION_ROLES, split_name
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import quoted
-from orchestrator.mapping.model.arrays import TEXT
+from orchestrator.mapping.data.arrays import TEXT
 
 _NUMBER = r"[-+−]?\d{1,9}(?:\.\d{1,20})?"
 _WKT = re.compile(rf"(?i)(?:SRID=(\d{{4,6}});)? ?POINT ?Z?M? ?\( ?({_NUMBER}) +({_NUMBER})[-+.\d ]{{0,60}}\)")

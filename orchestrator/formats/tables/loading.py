@@ -25,7 +25,7 @@ from orchestrator.formats.tables.sweeps import is_sweeps, read_sweeps
 from orchestrator.formats.tables.table import MAX_FILE_MB, Table
 from orchestrator.formats.tables.text import read_bytes
 from orchestrator.formats.tables.workbooks import read_workbook
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 
 Reader = Callable[[Source], Table]
 

@@ -12,7 +12,7 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import quoted
-from orchestrator.mapping.model.arrays import Floats, Mask, Texts
+from orchestrator.mapping.data.arrays import Floats, Mask, Texts
 
 MAX_NUMBER_LENGTH = 80
 DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}

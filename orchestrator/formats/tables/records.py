@@ -14,7 +14,7 @@ from orchestrator.formats.tables.columns import MAC_ADDRESS, is_signal, names_a_
 from orchestrator.formats.tables.numbers import unmistakable
 from orchestrator.formats.tables.source import Source
 from orchestrator.formats.tables.table import Table, check_size, gather_named
-from orchestrator.mapping.model.arrays import Texts
+from orchestrator.mapping.data.arrays import Texts
 
 MAX_DEPTH = 8
 MAX_LIST_ITEMS = 16

@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.text import listed
-from orchestrator.mapping.model.arrays import TEXT, Indices, Mask, Texts
+from orchestrator.mapping.data.arrays import TEXT, Indices, Mask, Texts
 
 MAX_FILE_MB = 250
 MAX_ROWS = 5_000_000

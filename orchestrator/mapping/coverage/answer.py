@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.layers import Counts
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.maps.layers import Counts
 
 
 @dataclass(frozen=True)

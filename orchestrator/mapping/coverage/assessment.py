@@ -10,9 +10,9 @@ from orchestrator.mapping.coverage.answer import Coverage, Share
 from orchestrator.mapping.coverage.holes import find_holes
 from orchestrator.mapping.coverage.interval import share_interval
 from orchestrator.mapping.coverage.probability import Outlook
-from orchestrator.mapping.model.arrays import Mask
-from orchestrator.mapping.model.layers import COVERED_DBM
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.data.arrays import Mask
+from orchestrator.mapping.maps.layers import COVERED_DBM
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 
 def assess_coverage(radio_map: RadioMap, threshold: float | None = None) -> Coverage:

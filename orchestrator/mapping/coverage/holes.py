@@ -5,10 +5,10 @@ from scipy import ndimage
 
 from orchestrator.mapping.coverage.answer import Hole
 from orchestrator.mapping.coverage.probability import Outlook
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.layers import Counts
-from orchestrator.mapping.model.outline import within
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.outline import within
+from orchestrator.mapping.maps.layers import Counts
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 MAX_HOLES = 100
 # A patch is listed if one of its cells is this sure, or if it is this share of its floor. The rest is noise.

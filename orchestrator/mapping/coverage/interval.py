@@ -11,8 +11,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import betaincinv
 
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.grid import Grid
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.grid import Grid
 
 # The standard deviation of the smoothing kernel, over the gap between readings.
 KERNEL = 0.4

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.layers import MIN_HEARD, NOBODY
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.maps.layers import MIN_HEARD, NOBODY
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 # Errors follow a logistic law, whose tails are as heavy as those of measured fading. Its scale is its
 # standard deviation over this.

@@ -7,9 +7,9 @@ which nothing is heard is not covered, however low the threshold is.
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import DistinctPositions, evenly, nearest
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
 
 # A dead zone has a sharp rim, and takes few neighbours. Dropouts fall anywhere, and take many.
 NEIGHBOURS = (6, 16, 48)

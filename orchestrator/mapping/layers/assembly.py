@@ -6,19 +6,19 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.mapping.coverage.silence import audible_cells
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.outline import Outline
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.interfaces import Reconstructor
 from orchestrator.mapping.layers.atlas import Atlas
 from orchestrator.mapping.layers.hot_spots import of_unmapped
 from orchestrator.mapping.layers.scans import MIN_POSITIONS, Scans
+from orchestrator.mapping.maps.layers import CELL_ARRAYS, COVERED_DBM, Layers, Transmitter
+from orchestrator.mapping.maps.quality import Finding
+from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.methods.kriging import Kriging
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.layers import CELL_ARRAYS, COVERED_DBM, Layers, Transmitter
-from orchestrator.mapping.model.outline import Outline
-from orchestrator.mapping.model.quality import Finding
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Readings
 from orchestrator.mapping.quality.error import reading_gaps
 from orchestrator.mapping.quality.findings import FEW_POSITIONS, about_area, about_site
 from orchestrator.mapping.quality.sentences import statement

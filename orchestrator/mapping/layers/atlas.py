@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.interfaces import Estimate
 from orchestrator.mapping.layers.fitting import Calibration
 from orchestrator.mapping.layers.hearing import around
@@ -16,14 +21,9 @@ from orchestrator.mapping.layers.propagation import Propagation
 from orchestrator.mapping.layers.ranking import CHUNK_POINTS, rank
 from orchestrator.mapping.layers.scans import MIN_POSITIONS, Scans
 from orchestrator.mapping.layers.screening import outliers
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.layers import NOBODY, Counts, LayerEstimator, Layers, Transmitter
-from orchestrator.mapping.model.positions import DistinctPositions
-from orchestrator.mapping.model.quality import Quality
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.maps.layers import NOBODY, Counts, LayerEstimator, Layers, Transmitter
+from orchestrator.mapping.maps.quality import Quality
+from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.quality.error import far_cells
 from orchestrator.mapping.threads import one_thread
 

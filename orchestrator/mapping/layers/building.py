@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.positions import evenly, nearest
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.positions import evenly, nearest
 
 _NEIGHBOURS = 40
 _PROBES = 200

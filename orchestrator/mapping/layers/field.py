@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.layers.building import Building
 from orchestrator.mapping.layers.locating import Location
 from orchestrator.mapping.layers.propagation import OFFSET_DB, Observed, Points, Propagation
-from orchestrator.mapping.model.arrays import Floats
 
 # An antenna may be at this share of the height that fits the readings.
 LOWER = 0.1

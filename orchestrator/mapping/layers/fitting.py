@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.layers.field import Field
 from orchestrator.mapping.layers.locating import Locator
 from orchestrator.mapping.layers.propagation import Observed, Propagation
 from orchestrator.mapping.layers.scale import NORMAL_90
-from orchestrator.mapping.model.arrays import Floats
 
 MAX_TRANSMITTERS = 60
 # Scans along one line say little about correlation across it, and the fit would run away.

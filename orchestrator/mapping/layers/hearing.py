@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.layers.scans import Scans
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.positions import nearest
 
 NEIGHBOURS = 32
 CLOSEST = 4

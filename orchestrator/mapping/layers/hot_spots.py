@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.interfaces import Z_90
 from orchestrator.mapping.layers.scans import Scans
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.positions import nearest
 
 MIN_RISE_DB = 10.0
 MIN_RISE_SIGMAS = 3.0

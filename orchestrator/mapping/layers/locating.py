@@ -13,10 +13,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.layers.propagation import Observed
 from orchestrator.mapping.layers.scans import MIN_POSITIONS, Scans
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.positions import nearest
 
 SOURCES = 12
 NEAREST_READINGS = 40

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.positions import evenly, nearest
 from orchestrator.mapping.layers.field import Field
 from orchestrator.mapping.layers.fitting import MAX_TRANSMITTERS, Calibration, calibrate, fit_shared
 from orchestrator.mapping.layers.hearing import Neighbourhood, around_scans, persistence
@@ -13,9 +15,7 @@ from orchestrator.mapping.layers.hot_spots import MIN_RISE_DB, MIN_RISE_SIGMAS, 
 from orchestrator.mapping.layers.locating import Location, Locator
 from orchestrator.mapping.layers.propagation import Observed, Points, Propagation
 from orchestrator.mapping.layers.scans import Scans
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.layers import MIN_HEARD
-from orchestrator.mapping.model.positions import evenly, nearest
+from orchestrator.mapping.maps.layers import MIN_HEARD
 
 MAX_SUPPORT = 1500
 MAX_LOCATING = 1000

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.layers.building import Building
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
 
 # Next to nothing is assumed about a layer's overall level.
 OFFSET_DB = 30.0

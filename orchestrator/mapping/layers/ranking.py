@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.layers.hearing import around
 from orchestrator.mapping.layers.hot_spots import HotSpots, of_unmapped
 from orchestrator.mapping.layers.model import UNHEARD_DB, UNHEARD_STD_DB, LayerModel, Signal
 from orchestrator.mapping.layers.strongest_reading import Contenders
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.layers import NOBODY
+from orchestrator.mapping.maps.layers import NOBODY
 
 CONTENDERS = 4
 CHUNK_POINTS = 50_000

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Indices, Texts
-from orchestrator.mapping.model.readings import BLANKS, Readings
+from orchestrator.mapping.data.arrays import Indices, Texts
+from orchestrator.mapping.data.readings import BLANKS, Readings
 
 _NUMBER = re.compile(r"-?\d{1,9}(?:\.\d{1,9})?")
 _BELOW_GROUND = re.compile(r"(b|ug|basement|lg)[ _-]?\d*", re.IGNORECASE)

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.readings import Readings
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.data.units import Unit
 
 NORMAL_90 = 1.6449
 _DB_PER_NEPER = 10 / math.log(10)

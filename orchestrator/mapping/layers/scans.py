@@ -9,13 +9,13 @@ from scipy.sparse import csc_array
 from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.positions import DistinctPositions, nearest
+from orchestrator.mapping.data.readings import Listing, Readings
 from orchestrator.mapping.layers.building import Building
 from orchestrator.mapping.layers.rows import coded, storey
 from orchestrator.mapping.layers.scale import LevelScale
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.positions import DistinctPositions, nearest
-from orchestrator.mapping.model.readings import Listing, Readings
 
 MIN_POSITIONS = 3
 MAX_FLOORS = 200

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.positions import DistinctPositions, nearest
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers.rows import coded
 from orchestrator.mapping.layers.scale import LevelScale
-from orchestrator.mapping.model.arrays import Mask
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.positions import DistinctPositions, nearest
-from orchestrator.mapping.model.readings import Readings
 
 MIN_POSITIONS = 12
 SUSPECT_DB = 25.0

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers.atlas import Atlas
 from orchestrator.mapping.layers.fitting import Calibration
 from orchestrator.mapping.layers.propagation import Propagation
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.layers import CELL_ARRAYS, Layers, Transmitter
-from orchestrator.mapping.model.readings import Readings
+from orchestrator.mapping.maps.layers import CELL_ARRAYS, Layers, Transmitter
 
 PREFIX = "layers_"
 

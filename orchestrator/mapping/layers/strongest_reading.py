@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.layers.hearing import Neighbourhood
-from orchestrator.mapping.model.arrays import Floats
 
 _DRAWS = 64
 

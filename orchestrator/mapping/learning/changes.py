@@ -15,12 +15,12 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.interfaces import Z_90
 from orchestrator.mapping.learning.dynamics import FADING_TIME, NOISE, OWN, SHARED, SHARED_RANGE
 from orchestrator.mapping.learning.levels import Levels, Observed
 from orchestrator.mapping.learning.scan import LONE_SIGMAS, MIN_SENSORS, Innovations, Patch
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.positions import nearest
 
 ALARM_SIGMAS = 5.0
 CHECK_SIGMAS = 4.0

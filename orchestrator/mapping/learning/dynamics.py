@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.methods.kriging.likelihood import inverse_root
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
 
 # The logarithms of variances, of ranges and of a time in runs.
 NOISE, SHARED, SHARED_RANGE, OWN, FADING_TIME, LEVEL, LEVEL_RANGE, OFFSET = range(8)

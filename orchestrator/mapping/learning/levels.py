@@ -11,11 +11,11 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import DistinctPositions, nearest
 from orchestrator.mapping.learning.dynamics import NOISE, Departures, Dynamics, Points
 from orchestrator.mapping.methods.kriging.likelihood import inverse_root
 from orchestrator.mapping.methods.kriging.tiles import Tile, tile
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.positions import DistinctPositions, nearest
 
 # The last two runs are always kept whole.
 MAX_RECENT = 600

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.interfaces import Plan, Situation
-from orchestrator.mapping.model.arrays import Floats, Indices
 from orchestrator.mapping.sampling.spreading import fill_gaps, fill_space
 
 # Only a sensor that was read before can show a change, so these are never left out for new ones.

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.methods.kriging.warp import Warp
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.units import Unit
 
 # A radio field has about this standard deviation over a site.
 USUAL_STD_DB = 10.0

@@ -8,8 +8,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.positions import DistinctPositions, nearest
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import DistinctPositions, nearest
 
 # A small patch must change a lot. Over a wide one noise averages out, and a slight change shows.
 WINDOWS = (3, 6, 12, 24, 48, 96)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.interfaces import Estimate, Model
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.positions import nearest
-from orchestrator.mapping.model.radio_map import RadioMap
+from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.quality.error import surveyed_cells
 
 _NEIGHBOURS = 3

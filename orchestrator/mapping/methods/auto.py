@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import evenly, nearest
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Model, Reconstructor
 from orchestrator.mapping.methods.completion import NuclearNorm
 from orchestrator.mapping.methods.knn import NearestNeighbours
 from orchestrator.mapping.methods.kriging.method import Kriged, Kriging
 from orchestrator.mapping.methods.kriging.tiles import LARGE
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import evenly, nearest
-from orchestrator.mapping.model.samples import Samples
 from orchestrator.mapping.quality.error import WithReferenceStd
 
 MIN_POSITIONS = 20

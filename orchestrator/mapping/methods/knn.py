@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions, nearest
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Estimate, Model
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import DistinctPositions, nearest
-from orchestrator.mapping.model.samples import Samples
 
 
 @dataclass(frozen=True)

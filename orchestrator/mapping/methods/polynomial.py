@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Estimate, Model
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.samples import Samples
 
 NEIGHBOURS = 20
 BANDWIDTHS = (0.15, 0.2, 0.3, 0.45, 0.7)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions, evenly
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Estimate
 from orchestrator.mapping.methods.auto import Choice, choose_method
 from orchestrator.mapping.methods.knn import NearestNeighbours
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import DistinctPositions, evenly
-from orchestrator.mapping.model.samples import Samples
 from orchestrator.mapping.priors.effect import PriorEffect
 from orchestrator.mapping.priors.guided import Guided
 from orchestrator.mapping.priors.method import KrigingWithPrior

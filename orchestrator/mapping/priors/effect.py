@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.units import Unit
 
 
 @dataclass(frozen=True)

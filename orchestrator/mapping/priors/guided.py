@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.interfaces import Z_90, Estimate
 from orchestrator.mapping.methods.kriging.method import Kriged
-from orchestrator.mapping.model.arrays import Floats
 from orchestrator.mapping.priors.lookup import Lookup
 from orchestrator.mapping.priors.regression import Regression
 from orchestrator.mapping.priors.trust import Trust

@@ -1,10 +1,10 @@
 """A prior is the map of one layer, so readings of several must first be cut down to one."""
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.layers.rows import is_layered, strongest
 from orchestrator.mapping.layers.scans import Scans
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.readings import Readings
 
 ONE_LAYER = "a prior is of one transmitter on one floor"
 

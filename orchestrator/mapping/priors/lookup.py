@@ -9,12 +9,12 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
+from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.methods.kriging.field import fit_field
 from orchestrator.mapping.methods.kriging.warp import MIN_SKEWNESS, Warp
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.positions import DistinctPositions, evenly, nearest
-from orchestrator.mapping.model.units import Unit
 from orchestrator.mapping.priors.prior import MIN_VALUES, Cells, Points, Prior
 
 # A point is taken for one of the prior's own within this share of their spacing, and at most this far,

@@ -6,15 +6,15 @@ from typing import Self
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
+from orchestrator.mapping.data.samples import Samples
+from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.interfaces import Estimate, Model
 from orchestrator.mapping.methods.knn import NearestNeighbours
 from orchestrator.mapping.methods.kriging.method import Kriged, Kriging, KrigingMethod
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import DistinctPositions, evenly, nearest
-from orchestrator.mapping.model.samples import Samples
-from orchestrator.mapping.model.units import Unit
 from orchestrator.mapping.priors.guided import Guided
 from orchestrator.mapping.priors.lookup import Lookup, place
 from orchestrator.mapping.priors.prior import Prior

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.readings import Readings, Survey
+from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.layers.rows import coded, is_layered, strongest
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Readings, Survey
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.maps.radio_map import RadioMap
 
 WGS84 = "EPSG:4326"
 MIN_VALUES = 10

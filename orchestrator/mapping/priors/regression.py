@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import expit
 
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.positions import DistinctPositions, nearest
 from orchestrator.mapping.methods.kriging.field import KrigedField, fit_field
 from orchestrator.mapping.methods.kriging.warp import DB_PER_NEPER
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.positions import DistinctPositions, nearest
 from orchestrator.mapping.priors.lookup import Levels
 
 # A receiver's noise floor is looked for at these quantiles of the prior, and must explain this much.

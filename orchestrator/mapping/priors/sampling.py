@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.positions import local_mean
 from orchestrator.mapping.interfaces import Plan, Situation, Strategy
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.positions import local_mean
 from orchestrator.mapping.priors.guided import Guided
 from orchestrator.mapping.priors.method import KrigingWithPrior
 from orchestrator.mapping.sampling.adaptive import AdaptiveSampling

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.positions import nearest
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import nearest
 
 NEIGHBOURS = 16
 # How many readings the weight of the whole map counts for beside the local ones. The best is taken.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
 from orchestrator.mapping.interfaces import Estimate, Model
 from orchestrator.mapping.methods.kriging.method import Kriged
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import DistinctPositions, evenly, nearest
 
 MAX_PROBES = 2000
 

@@ -4,15 +4,15 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.layout import look_like_degrees
-from orchestrator.mapping.model.outline import Outline
-from orchestrator.mapping.model.quality import Finding
-from orchestrator.mapping.model.samples import Samples
-from orchestrator.mapping.model.strays import STRETCHING, strays
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.layout import look_like_degrees
+from orchestrator.mapping.data.outline import Outline
+from orchestrator.mapping.data.samples import Samples
+from orchestrator.mapping.data.strays import STRETCHING, strays
+from orchestrator.mapping.data.units import Unit
+from orchestrator.mapping.maps.quality import Finding
 from orchestrator.mapping.quality.outliers import Screening
 
 MIN_POSITIONS = 3

@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Z_90, Estimate, Model
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import DistinctPositions
-from orchestrator.mapping.model.samples import Samples
 
 EXPONENT = 3.0
 # A transmitter that the nearest neighbour does not hear must be close to the sensor. If it would have to be

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats, Indices
+from orchestrator.mapping.data.arrays import Floats, Indices
 
 NEAR, RING = 8, 24
 STD_PER_MAD = 1.4826

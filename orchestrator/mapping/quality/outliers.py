@@ -11,10 +11,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import bdtrc
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import DistinctPositions, nearest
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.methods.kriging.warp import Warp
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.positions import DistinctPositions, nearest
-from orchestrator.mapping.model.samples import Samples
 from orchestrator.mapping.quality.neighbours import NEAR, RING, Comparison
 from orchestrator.mapping.quality.stuck import stuck_readings
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 
 MAX_SOURCES = 5
 PROMINENCE_ERRORS = 2.0

@@ -3,7 +3,7 @@
 None names an option: what to do about a finding differs between a command, a site file and a program.
 """
 
-from orchestrator.mapping.model.quality import Finding
+from orchestrator.mapping.maps.quality import Finding
 
 _STATEMENTS = {
     "left_out": "{these_are} left out: {cause}",

@@ -6,8 +6,8 @@ Such a value may be most of a survey, so it is judged only against the readings 
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.positions import DistinctPositions, evenly, nearest
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
 from orchestrator.mapping.quality.neighbours import STD_PER_MAD
 
 MAX_VALUES = 5

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
 from orchestrator.mapping.coverage.probability import near_threshold
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.positions import evenly, local_mean, nearest
 from orchestrator.mapping.interfaces import Plan, Situation
 from orchestrator.mapping.methods.kriging.method import Kriged, Kriging
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.positions import evenly, local_mean, nearest
 from orchestrator.mapping.sampling.spreading import fill_gaps, fill_space
 
 OBJECTIVES = ("coverage", "peaks", "holes")

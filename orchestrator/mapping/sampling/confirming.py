@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Indices
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.interfaces import Plan, Situation, Strategy
-from orchestrator.mapping.model.arrays import Indices
-from orchestrator.mapping.model.positions import nearest
 from orchestrator.mapping.quality.outliers import Screening, screen
 
 WITNESSES = 2

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats, Indices
+from orchestrator.mapping.data.arrays import Floats, Indices
 
 _CURVE_BITS = 16
 _MIN_POOL = 10_000

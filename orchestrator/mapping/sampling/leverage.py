@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.grid import Grid
 from orchestrator.mapping.interfaces import Plan, Reconstructor, Situation
 from orchestrator.mapping.methods.knn import NearestNeighbours
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.grid import Grid
 from orchestrator.mapping.sampling.draws import (
     draw_fixed,
     draw_independent,

@@ -3,11 +3,11 @@
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.samples import Samples
+from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.interfaces import Plan, Situation, Strategy
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.samples import Samples
-from orchestrator.mapping.model.units import Unit
 from orchestrator.mapping.threads import one_thread
 
 MAX_ROUNDS = 100

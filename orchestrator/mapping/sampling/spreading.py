@@ -5,8 +5,8 @@ import heapq
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.positions import nearest
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.sampling.draws import draw_fixed, hilbert_order, inclusion_probabilities
 
 POOL_PER_READING = 4

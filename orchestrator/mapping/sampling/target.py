@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Plan, Reconstructor, Situation, Strategy
 from orchestrator.mapping.methods.kriging import Kriging
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import DistinctPositions
-from orchestrator.mapping.model.samples import Samples
 from orchestrator.mapping.quality.error import estimated_error, far_cells, surveyed_cells
 from orchestrator.mapping.quality.outliers import screen
 from orchestrator.mapping.sampling.confirming import sensors_to_check

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.spatial.distance import cdist
 
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import DistinctPositions
 from orchestrator.mapping.methods.kriging.likelihood import inverse_root
 from orchestrator.mapping.methods.kriging.method import Kriged
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.positions import DistinctPositions
 
 MAX_READINGS = 1200
 # Errors that the covariance does not account for, such as those past the survey, are alike over this

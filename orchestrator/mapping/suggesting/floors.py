@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orchestrator.mapping.coverage.probability import near_threshold
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import DistinctPositions
+from orchestrator.mapping.data.samples import Samples
+from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.methods.auto import Choice
 from orchestrator.mapping.methods.kriging.method import Kriged, Kriging
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.positions import DistinctPositions
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.samples import Samples
 from orchestrator.mapping.priors.choice import choose_with_prior
 from orchestrator.mapping.priors.effect import PriorEffect
 from orchestrator.mapping.priors.guided import Guided

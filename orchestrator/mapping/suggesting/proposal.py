@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, GridSize
+from orchestrator.mapping.data.layout import MAX_METRES
+from orchestrator.mapping.data.outline import FloorPlan, Outline
+from orchestrator.mapping.data.readings import Readings, Survey
+from orchestrator.mapping.data.site_layout import lay_out_site
 from orchestrator.mapping.layers import strongest
 from orchestrator.mapping.layers.rows import coded
 from orchestrator.mapping.layers.scans import Scans
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import DEFAULT_CELLS, Bounds, GridSize
-from orchestrator.mapping.model.layers import unknown_name
-from orchestrator.mapping.model.layout import MAX_METRES
-from orchestrator.mapping.model.outline import FloorPlan, Outline
-from orchestrator.mapping.model.quality import Quality
-from orchestrator.mapping.model.radio_map import RadioMap
-from orchestrator.mapping.model.readings import Readings, Survey
-from orchestrator.mapping.model.site_layout import lay_out_site
+from orchestrator.mapping.maps.layers import unknown_name
+from orchestrator.mapping.maps.quality import Quality
+from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.priors.layer import require_one_layer
 from orchestrator.mapping.priors.method import KrigingWithPrior
 from orchestrator.mapping.priors.prior import Prior

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from orchestrator.mapping.model.arrays import Floats, Indices
+from orchestrator.mapping.data.arrays import Floats, Indices
 
 _STARTS = 8
 _MANY = 200

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.mapping import Unit
-from orchestrator.mapping.model.frame import Frame
+from orchestrator.mapping.data.frame import Frame
 from orchestrator.service.alerts.wording import place, some_of
 from orchestrator.store import RunRecord
 from orchestrator.store.incidents import Event, IncidentLog, NamedSensor

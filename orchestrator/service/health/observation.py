@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from orchestrator.campaign.engine.journal import Progress
 from orchestrator.campaign.engine.machine import patience_s
 from orchestrator.campaign.mqtt.reply_times import TimedReply
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.learning.health.presence import Contact, Reply
 from orchestrator.mapping.learning.health.records import MAX_TRACKS, Heard, blank_levels
-from orchestrator.mapping.model.arrays import Floats
 from orchestrator.service.health.tracked import TrackedFleet, as_decibels, transmitter_number
 
 # A sensor read further than this from where its level was learned has moved. A GPS fix wanders.

@@ -12,11 +12,11 @@ import numpy as np
 from orchestrator.campaign.engine.trust import SensorName
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.mapping import Unit
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.layout import lay_out
 from orchestrator.mapping.learning.health.presence import blank_presence
 from orchestrator.mapping.learning.health.records import blank_levels
 from orchestrator.mapping.learning.health.standing import standing
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.layout import lay_out
 from orchestrator.service.health.campaign_health import CampaignHealth
 from orchestrator.service.health.rows import Attention, SensorRow, SortKey
 from orchestrator.service.health.tracked import roster_names, taken

@@ -11,10 +11,10 @@ import numpy as np
 
 from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.engine.trust import SensorName
+from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.learning.health.fleet_health import FleetHealth
 from orchestrator.mapping.learning.health.presence import DAY_S, blank_presence
 from orchestrator.mapping.learning.health.records import Records, blank_levels
-from orchestrator.mapping.model.arrays import Floats, Indices
 from orchestrator.store import packing
 from orchestrator.store.health import Finding
 

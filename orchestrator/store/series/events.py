@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import sqlalchemy as sa
 
-from orchestrator.mapping.model.arrays import Mask
+from orchestrator.mapping.data.arrays import Mask
 from orchestrator.store.database import Database
 from orchestrator.store.schema import incidents, maps, runs, summaries
 from orchestrator.store.series.outline import Outline, Period

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from orchestrator.campaign.fleet.roster import Roster
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.store.database import Database
 from orchestrator.store.history import History
 from orchestrator.store.schema import WAKE_OF_READING, blocks, readings, runs, strips, summaries, wakes

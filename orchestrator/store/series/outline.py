@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.model.arrays import Floats, Mask
+from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.store.schema import runs, summaries
 
 MAX_RUNS = 1_000_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 

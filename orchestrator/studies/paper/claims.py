@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.studies.intervals import Interval, gain_of
 from orchestrator.studies.paper import theorems
 from orchestrator.studies.paper.design import DIRECT, KNN, Design

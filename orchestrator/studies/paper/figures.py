@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.formats.outputs.drawing import COLOURS, INK
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.sampling.draws import draw_independent
 from orchestrator.studies.charts import add_curve, chart, label_axes
 from orchestrator.studies.intervals import mean_of

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.studies.intervals import Interval, gain_of, mean_of
 from orchestrator.studies.paper import theorems
 from orchestrator.studies.paper.claims import Claim, exact_claims, measured_claims

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from orchestrator.mapping import Grid
-from orchestrator.mapping.model.arrays import Floats, Mask
+from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.sampling.draws import inclusion_probabilities
 from orchestrator.mapping.sampling.leverage import cell_weights
 from sensor_sim import TwoGaussians

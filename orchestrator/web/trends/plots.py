@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.store.series import levels, trend
 from orchestrator.store.series.thinning import Buckets
 from orchestrator.web.trends.models import Levels, Place, Trend

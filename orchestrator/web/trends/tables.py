@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.formats.tables.formula_guard import guard
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.store.series.levels import LevelSeries
 from orchestrator.store.series.trend import Trend
 from orchestrator.web.trends.plots import DIGITS, Z_90, outcomes

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.learning.health.presence import (
     Contact,
     blank_presence,
@@ -22,7 +23,6 @@ from orchestrator.mapping.learning.health.records import (
 )
 from orchestrator.mapping.learning.health.repeats import SUSPECT_CHANCE, follow_repeats
 from orchestrator.mapping.learning.health.steps import MIN_STEP_DB, follow_levels, missing_witnesses
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
 
 # The worst first.
 Reason = Literal["silent", "failing", "stuck", "stepped", "noisy", "slow", "battery"]

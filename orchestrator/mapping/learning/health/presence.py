@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.learning.health.records import Records, typical
-from orchestrator.mapping.model.arrays import Floats, Mask
 
 RUNS_TO_CONFIRM = 3
 # Where misses or errors are common, a row of them must be as unlikely as this, or as long as that.

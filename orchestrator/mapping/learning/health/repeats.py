@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erf
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.learning.health.records import WINDOW, Records, mean, median, typical
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
 
 STUCK_CHANCE = 1e-6
 MIN_REPEATS = 3

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.learning.health.records import Records, around, median, neighbours_of
-from orchestrator.mapping.model.arrays import Floats, Indices
 
 
 class Standing(NamedTuple):

@@ -5,6 +5,7 @@ When in doubt, a move counts as a change of the field: a sensor wrongly left out
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.learning.health.records import (
     WINDOW,
     Records,
@@ -14,7 +15,6 @@ from orchestrator.mapping.learning.health.records import (
     shared_by_most,
     typical,
 )
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
 
 MIN_STEP_DB = 6.0
 MIN_DEPARTURE_DB = 4.0

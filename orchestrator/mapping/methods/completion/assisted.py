@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Reconstructor
 from orchestrator.mapping.methods.completion.methods import (
     CompletedMatrix,
@@ -16,8 +18,6 @@ from orchestrator.mapping.methods.completion.methods import (
 )
 from orchestrator.mapping.methods.completion.options import parse_options
 from orchestrator.mapping.methods.knn import NearestNeighbours
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.samples import Samples
 from orchestrator.mapping.sampling.draws import draw_fixed, inclusion_probabilities
 from orchestrator.mapping.sampling.leverage import cell_weights, check_rank
 

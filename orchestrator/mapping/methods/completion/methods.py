@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Estimate
 from orchestrator.mapping.methods.completion.solvers import (
     Solution,
     minimise_nuclear_norm,
     threshold_singular_values,
 )
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.samples import Samples
 
 MAX_ENTRIES = 1_000_000
 

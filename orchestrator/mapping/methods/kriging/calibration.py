@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.positions import Nearby, nearest
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import Nearby, nearest
 
 NEIGHBOURS = 32
 # How many readings the survey's usual factor counts for beside the local ones. The likeliest is taken.

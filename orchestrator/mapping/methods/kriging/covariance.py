@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from orchestrator.mapping.model.arrays import Floats, Indices
+from orchestrator.mapping.data.arrays import Floats, Indices
 
 # The parameters. All are logarithms, except for the last three.
 SHORT, SHORT_RANGE, LONG, LONG_RANGE, NUGGET, SMOOTH, BEARING, RANGE, GROWTH, STRETCH, SHEAR = range(11)

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import DistinctPositions, Nearby, nearest
 from orchestrator.mapping.methods.kriging.calibration import BLENDED, Calibration
 from orchestrator.mapping.methods.kriging.covariance import Residuals, Sites
 from orchestrator.mapping.methods.kriging.likelihood import blocks_of, fit_covariance, inverse_root
@@ -15,8 +17,6 @@ from orchestrator.mapping.methods.kriging.tiles import LARGE, tile
 from orchestrator.mapping.methods.kriging.trend import PathLoss, fit_path_loss
 from orchestrator.mapping.methods.kriging.trend_draws import TrendDraws, draw_trends
 from orchestrator.mapping.methods.kriging.warp import DB_PER_NEPER
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.positions import DistinctPositions, Nearby, nearest
 
 MAX_TREND_READINGS = 600
 MAX_DRAW_READINGS = 256

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
 from orchestrator.mapping.methods.kriging.covariance import Covariance, Residuals
-from orchestrator.mapping.model.arrays import Floats, Indices
-from orchestrator.mapping.model.positions import DistinctPositions, evenly, nearest
 
 MAX_EXACT = 256
 BLOCK = 128

@@ -6,16 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions, Nearby
+from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Z_90, Estimate
 from orchestrator.mapping.methods.kriging.calibration import BLENDED
 from orchestrator.mapping.methods.kriging.field import KrigedField, fit_field, in_batches
 from orchestrator.mapping.methods.kriging.tiles import LARGE
 from orchestrator.mapping.methods.kriging.unseen import WITNESSES, possible_rise_db
 from orchestrator.mapping.methods.kriging.warp import Warp
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.positions import DistinctPositions, Nearby
-from orchestrator.mapping.model.samples import Samples
 from orchestrator.mapping.threads import one_thread
 
 # The weight of the model without a trend: its standard deviation before the readings are seen, and its range.

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.special import log_ndtr
 
+from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.methods.kriging.covariance import Covariance, Residuals, Sites
 from orchestrator.mapping.methods.kriging.likelihood import inverse_root
 from orchestrator.mapping.methods.kriging.tiles import Tile
-from orchestrator.mapping.model.arrays import Floats, Indices
 
 # Small enough for the matrices of one chunk to stay in the processor's cache.
 _CHUNK_ENTRIES = 50_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 
 MAX_SINGLE = 256
 # With more positions than this, the nearest readings hide the rest, and the trend makes little difference.

@@ -13,8 +13,8 @@ from scipy.optimize import leastsq
 from scipy.spatial import KDTree
 from scipy.special import log_ndtr
 
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
-from orchestrator.mapping.model.positions import nearest
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import nearest
 
 MAX_SOURCES = 6
 # A source has three terms, and needs several readings for each.

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.methods.kriging.trend import (
     HEIGHT,
     MAX_SOURCES,
@@ -19,7 +20,6 @@ from orchestrator.mapping.methods.kriging.trend import (
     TYPICAL_EXPONENT,
     PathLoss,
 )
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
 
 CHAINS = 16
 SWEEPS = 36

@@ -7,10 +7,10 @@ is made for, so the interval is widened wherever the nearest readings leave room
 import numpy as np
 from scipy.special import ndtr
 
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import Nearby, evenly, nearest
 from orchestrator.mapping.methods.kriging.field import KrigedField
 from orchestrator.mapping.methods.kriging.warp import DB_PER_NEPER
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.positions import Nearby, evenly, nearest
 
 # The rise is taken this near to the source, as a share of the usual gap between readings.
 NEAR = 0.1

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.positions import nearest
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import nearest
 
 DB_PER_NEPER = 10.0 / math.log(10.0)
 MIN_SKEWNESS = 1.0

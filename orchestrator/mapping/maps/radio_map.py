@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.layout import MAX_METRES
+from orchestrator.mapping.data.outline import FloorPlan, Outline
+from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.interfaces import Estimate, Model
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import Grid
-from orchestrator.mapping.model.layers import MIN_HEARD, Layers, Transmitter, transmitter_named, unknown_name
-from orchestrator.mapping.model.layout import MAX_METRES
-from orchestrator.mapping.model.memory import Memory
-from orchestrator.mapping.model.outline import FloorPlan, Outline
-from orchestrator.mapping.model.quality import Quality
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.maps.layers import MIN_HEARD, Layers, Transmitter, transmitter_named, unknown_name
+from orchestrator.mapping.maps.memory import Memory
+from orchestrator.mapping.maps.quality import Quality
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.readings import Readings
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.data.units import Unit
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.model.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 
 MAX_CELLS = 4_000_000
 DEFAULT_CELLS = 100

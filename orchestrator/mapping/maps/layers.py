@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.readings import Listing
 from orchestrator.mapping.interfaces import Estimate, Model
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.readings import Listing
 
 if TYPE_CHECKING:
-    from orchestrator.mapping.model.radio_map import RadioMap
+    from orchestrator.mapping.maps.radio_map import RadioMap
 
 NOBODY = -1
 COVERED_DBM = -100.0

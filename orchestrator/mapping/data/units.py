@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.model.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats
 
 MAX_LABEL_LENGTH = 32
 MAX_DECIBELS = 400.0

@@ -5,10 +5,10 @@ import contextlib
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.model.arrays import Floats, Mask
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
-from orchestrator.mapping.model.strays import strays
+from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
+from orchestrator.mapping.data.strays import strays
 
 NO_FIX_DEGREES = 0.01
 MAX_METRES = 1e9

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.model.arrays import TEXT, Floats, Indices, Mask, Texts
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.layout import MAX_METRES, without_fix
-from orchestrator.mapping.model.samples import Samples
-from orchestrator.mapping.model.units import Unit
+from orchestrator.mapping.data.arrays import TEXT, Floats, Indices, Mask, Texts
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.layout import MAX_METRES, without_fix
+from orchestrator.mapping.data.samples import Samples
+from orchestrator.mapping.data.units import Unit
 
 MAX_READINGS = 5_000_000
 

@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.model.arrays import Floats, Texts
-from orchestrator.mapping.model.frame import Frame
-from orchestrator.mapping.model.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
-from orchestrator.mapping.model.layout import MAX_METRES, lay_out
-from orchestrator.mapping.model.outline import FloorPlan, Outline, Zone, within
-from orchestrator.mapping.model.positions import evenly
+from orchestrator.mapping.data.arrays import Floats, Texts
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
+from orchestrator.mapping.data.layout import MAX_METRES, lay_out
+from orchestrator.mapping.data.outline import FloorPlan, Outline, Zone, within
+from orchestrator.mapping.data.positions import evenly
 
 WGS84 = "EPSG:4326"
 _PROBES = 20_000

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.mapping.model.arrays import Floats, Mask
+from orchestrator.mapping.data.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

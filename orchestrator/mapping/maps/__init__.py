@@ -1,0 +1,1 @@
+"""A finished map: its cells, its layers and what is known of its quality."""

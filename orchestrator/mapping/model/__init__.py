@@ -1,1 +1,0 @@
-"""What the maths works on: readings, positions, units, the grid and the map."""
