@@ -5,17 +5,21 @@ import operator
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.options import ReadOptions
+from orchestrator.formats.tables.columns import name_rank
 from orchestrator.formats.tables.formula_guard import unguard
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import column_named
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import listed, quoted
-from orchestrator.mapping.data.arrays import Mask, Texts
+from orchestrator.mapping.data.arrays import Indices, Mask, Texts
 
 _CONDITION = re.compile(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -26,24 +30,64 @@ class NothingLeftError(InputError):
     """No row of a file meets the conditions, which others of the survey's files still may."""
 
 
-def filter_rows(table: Table, options: ReadOptions) -> Table:
+@dataclass(frozen=True)
+class Choice:
+    """Which rows are of the transmitters that ``--where`` asks for.
+
+    ``scans`` numbers each row's scan, and ``beside_wanted`` marks the scans that listed a wanted one.
+    ``unmet`` is the message for a file that has none. ``by_network_name`` says that only SSIDs were asked
+    for, which every Wi-Fi receiver listens for.
+    """
+
+    wanted: Mask
+    scans: Indices
+    beside_wanted: Mask
+    unmet: str = ""
+    by_network_name: bool = False
+
+    @classmethod
+    def of(cls, wanted: Mask, unmet: str = "", by_network_name: bool = False) -> Self:
+        """With each row as a scan of its own."""
+        return cls(wanted, np.arange(len(wanted)), wanted, unmet, by_network_name)
+
+    def in_scans(self, scans: Indices) -> Self:
+        return replace(self, scans=scans, beside_wanted=np.isin(scans, scans[self.wanted]))
+
+    def take(self, rows: Mask) -> Self:
+        return replace(
+            self, wanted=self.wanted[rows], scans=self.scans[rows], beside_wanted=self.beside_wanted[rows]
+        )
+
+
+def filter_rows(
+    table: Table, options: ReadOptions, describes_transmitter: Callable[[int], bool]
+) -> tuple[Table, Choice]:
+    """Conditions on columns that describe the transmitter only mark rows. The others remove them."""
+    conditions = []
     for condition in options.where:
         match = _CONDITION.fullmatch(condition)
         if not match:
             raise InputError(f"--where takes a condition such as PCI=7 or 'hdop<2', not {quoted(condition)}")
-        index, sign, operand = column_named(table, match[1].strip()), match[2], match[3].strip()
+        index = column_named(table, match[1].strip())
+        conditions.append((describes_transmitter(index), condition, index, match[2], match[3].strip()))
+    wanted, unmet, marking = np.ones(len(table), bool), "", []
+    for marks, condition, index, sign, operand in sorted(conditions, key=lambda each: each[0]):
         cells = table.column(index)
         if sign in _ORDERS:
             keep = _compare(table, index, sign, operand, options.decimal)
         else:
             keep = _equal(cells, operand) ^ (sign == "!=")
-        if not keep.any():
-            common = listed((quoted(text) for text, _ in Counter(cells.tolist()).most_common()), 12)
-            raise NothingLeftError(
-                f"{table.path}: no row is left by --where {quoted(condition)}: the column holds {common}"
-            )
-        table = table.take(keep)
-    return table
+        if not (unmet or (keep & wanted).any()):
+            common = listed((quoted(text) for text, _ in Counter(cells[wanted].tolist()).most_common()), 12)
+            unmet = f"{table.path}: no row is left by --where {quoted(condition)}: the column holds {common}"
+        if marks:
+            wanted &= keep
+            marking.append(table.header[index])
+        elif unmet:
+            raise NothingLeftError(unmet)
+        else:
+            table, wanted = table.take(keep), wanted[keep]
+    return table, Choice.of(wanted, unmet, all(name_rank("label", name) is not None for name in marking))
 
 
 def _equal(cells: Texts, operand: str) -> Mask:

@@ -10,6 +10,7 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.formats.inputs.heights import find_levels, name_levels
 from orchestrator.formats.inputs.ids import read_ids, respelt, unified, whole
+from orchestrator.formats.inputs.other_transmitters import as_not_heard
 from orchestrator.formats.inputs.positions import WGS84, in_metres, transform
 from orchestrator.formats.inputs.rows import Rows
 from orchestrator.formats.inputs.times import Times
@@ -28,7 +29,7 @@ def join(parts: Sequence[Rows], split: Sequence[str]) -> tuple[list[Rows], Readi
     """Each file's rows that have a place in a layer, and all of them together."""
     if (count := sum(len(part.table) for part in parts)) > MAX_READINGS:
         raise InputError(f"{count:,} readings are past the limit of {MAX_READINGS:,}")
-    parts = _with_transmitters(_with_floors(_placed_alike(_in_one_unit(parts))))
+    parts = _with_transmitters(_with_floors(as_not_heard(_placed_alike(_in_one_unit(parts)))))
     parts = [part for part in parts if len(part.table)] or _refuse_empty(parts)
     listing = _listing(parts)
     for column in split:
@@ -173,7 +174,10 @@ def _listing(parts: Sequence[Rows]) -> Listing | None:
     listings = {part.readings.listing for part in parts}
     if len(parts) == 1:
         return listings.pop()
-    heard = [(set(part.readings.floors.tolist()), set(part.readings.transmitters.tolist())) for part in parts]
+    # Some loggers write a file for each scan.
+    walks = [part.readings for part in parts if np.ptp(part.readings.positions, axis=0).any()]
+    heard = [(set(each.floors.tolist()), set(each.transmitters.tolist()) - {""}) for each in walks]
+    heard = [each for each in heard if each[1]]
     apart = any(one[0] & other[0] and not one[1] & other[1] for one, other in combinations(heard, 2))
     return "partial" if apart or len(listings) > 1 else listings.pop()
 

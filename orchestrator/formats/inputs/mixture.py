@@ -95,7 +95,7 @@ def _difference(readings: Readings, gaps: tuple[float, float], name: str) -> str
 
 
 def _sample(readings: Readings) -> Indices:
-    rows = np.flatnonzero(np.isfinite(readings.values))
+    rows = np.flatnonzero(np.isfinite(readings.values) & ~readings.below_floor)
     if len(rows) > MAX_SAMPLE_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, MAX_SAMPLE_ROWS, replace=False))
     return rows

@@ -8,13 +8,19 @@ from typing import Self, get_args
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.formats.inputs.filters import NothingLeftError, filter_rows
+from orchestrator.formats.inputs.filters import Choice, NothingLeftError, filter_rows
 from orchestrator.formats.inputs.ids import combined, read_ids
 from orchestrator.formats.inputs.loggers import frozen_positions, relayed, stale_values
 from orchestrator.formats.inputs.positions import in_metres, place, read_altitudes, require_axes
 from orchestrator.formats.inputs.signals import read_signals
 from orchestrator.formats.inputs.times import Times, within
-from orchestrator.formats.inputs.transmitters import Names, find_floors, find_names, level_as_floor
+from orchestrator.formats.inputs.transmitters import (
+    Names,
+    describes_transmitter,
+    find_floors,
+    find_names,
+    level_as_floor,
+)
 from orchestrator.formats.inputs.unheard import in_scans, look_like_dead_zone
 from orchestrator.formats.inputs.values import find_value, header_unit
 from orchestrator.formats.inputs.wide import lengthened
@@ -40,7 +46,10 @@ _ROLES = (
 
 @dataclass(frozen=True)
 class Rows:
-    """The table, readings, names, times and altitudes have the same rows. ``used`` are columns by role."""
+    """The table, readings, names, times, altitudes and choice have the same rows.
+
+    ``used`` are columns by role, and ``filtered`` counts the rows that the user's conditions removed.
+    """
 
     table: Table
     readings: Readings
@@ -51,12 +60,13 @@ class Rows:
     profile: Profile
     filtered: int
     pixel_scale: tuple[float, float] | None
+    choice: Choice
 
     def without(self, faults: dict[str, Mask]) -> Self:
-        """The rows without a fault. Each other row is recorded under its first."""
+        """The rows without a fault. Each other row is recorded under its first, if it was wanted."""
         keep = np.ones(len(self.table), bool)
         for cause, rows in faults.items():
-            self.table.skip(rows & keep, cause)
+            self.table.skip(rows & keep & self.choice.wanted, cause)
             keep &= ~rows
         if keep.all():
             return self
@@ -67,7 +77,13 @@ class Rows:
             names=self.names.take(keep),
             times=self.times.take(keep),
             altitudes_m=self.altitudes_m[keep],
+            choice=self.choice.take(keep),
+            filtered=self.filtered + int((~keep & ~self.choice.wanted).sum()),
         )
+
+    @cached_property
+    def receivers(self) -> Indices:
+        return combined(_shared(self.readings.nodes), _shared(self.readings.sensors))
 
     @cached_property
     def xy_m(self) -> Floats:
@@ -78,7 +94,7 @@ def read_rows(path: Path, options: ReadOptions) -> Rows:
     """A file that is ambiguous or unusable is an InputError."""
     table, profile = _recognised(load_table(path, options, ("value", *POSITION_ROLES)), options)
     count = len(table)
-    table = filter_rows(table, options)
+    table, choice = _filtered(table, profile, options)
     roles = Roles(table, _ROLES, options.columns)
     # Asked first, since assigning fills some columns from others.
     known = {cause: test(Columns(table)) for cause, test in profile.leave_out.items()}
@@ -86,11 +102,15 @@ def read_rows(path: Path, options: ReadOptions) -> Rows:
     recent, times, time = _in_period(table, roles, options)
     table = roles.table = table.take(recent)
     known = {cause: faulty[recent] for cause, faulty in known.items()}
+    choice = choice.take(recent)
 
     axes = require_axes(table, roles, options.crs or profile.crs)
     axes = axes.in_pixels(table, profile.pixels, options.pixel_size)
     floors, floor = find_floors(table, roles, as_written=profile.is_checked)
-    value = find_value(table, roles)
+    # Other transmitters may have their values in another column.
+    roles.table = table.take(choice.wanted) if choice.wanted.any() else table
+    value = find_value(roles.table, roles)
+    roles.table = table
     stated = header_unit(table.header[value])
     kind = "small" if Unit(stated or options.unit or "linear").is_decibel else "any"
     east, north, numbers = read_numbers(table, [*axes.kinds, (value, kind)], options.decimal)
@@ -131,21 +151,34 @@ def read_rows(path: Path, options: ReadOptions) -> Rows:
     }
     altitudes_m = read_altitudes(table, column("altitude") if floor is None else None)
     rows = Rows(
-        table, readings, names, times, altitudes_m, found, profile, count - len(table), axes.pixel_scale
+        table,
+        readings,
+        names,
+        times,
+        altitudes_m,
+        found,
+        profile,
+        count - len(table),
+        axes.pixel_scale,
+        choice,
     )
+    if not choice.wanted.all():
+        rows = _in_scans(rows, np.any([signals.blank, *signals.faults.values()], axis=0))
 
     faults = {
         "an impossible position": placed.impossible,
         "no readable position": placed.unknown,
         "no GPS fix": without_fix(placed.positions) & placed.geographic,
         "the status error": signals.failed,
-        "no value": signals.blank & ~missed,
-        **signals.faults,
+        "no value": signals.blank & ~missed & choice.wanted,
+        **{cause: faulty & choice.wanted for cause, faulty in signals.faults.items()},
         RELAYED: relayed(Columns(table), combined(names.ids)),
     }
     faults = known | {cause: faulty | known.get(cause, False) for cause, faulty in faults.items()}
     _ask_about_blanks(rows, faults)
     rows = rows.without(faults)
+    if choice.unmet and not len(rows.table):
+        raise NothingLeftError(choice.unmet)
     if not len(rows.table):
         raise InputError(f"{table.path} has no usable rows: {'; '.join(table.describe_skipped())}")
     return rows if profile.is_checked else _without_logger_faults(rows)
@@ -158,6 +191,27 @@ def _recognised(table: Table, options: ReadOptions) -> tuple[Table, Profile]:
     if profile is NO_PROFILE and (long := lengthened(table, options)):
         return long, replace(profile, listing="scan")
     return (profile.mend(table) if profile.mend else table), profile
+
+
+def _filtered(table: Table, profile: Profile, options: ReadOptions) -> tuple[Table, Choice]:
+    """In a partial list, the rows of other transmitters show nothing, and go like any others."""
+    chosen, columns = Roles(table, _ROLES, options.columns).chosen, Columns(table)
+    for role, patterns in profile.columns.items():
+        for at in columns.matching(patterns)[:1]:
+            chosen.setdefault(role, at)
+    return filter_rows(
+        table, options, lambda at: profile.listing != "partial" and describes_transmitter(table, chosen, at)
+    )
+
+
+def _in_scans(rows: Rows, without_value: Mask) -> Rows:
+    """A scan is one receiver's rows at one position in one visit, since their times may differ a little."""
+    readings = rows.readings
+    keys = [readings.positions, rows.receivers, combined(readings.floors), readings.rounds]
+    keys += [rows.times.visits(), rows.altitudes_m.round()]
+    scans = np.unique(np.nan_to_num(np.column_stack(keys)), axis=0, return_inverse=True)[1].ravel()
+    values = np.where(without_value & ~rows.choice.wanted, np.nan, readings.values)
+    return replace(rows, readings=replace(readings, values=values), choice=rows.choice.in_scans(scans))
 
 
 def _in_period(table: Table, roles: Roles, options: ReadOptions) -> tuple[Mask, Times, int | None]:
@@ -194,7 +248,7 @@ def _ask_about_blanks(rows: Rows, faults: dict[str, Mask]) -> None:
         return
     readings = rows.readings
     sound = ~np.any([faulty for cause, faulty in faults.items() if cause != "no value"], axis=0)
-    sound &= ~readings.below_floor
+    sound &= ~readings.below_floor & rows.choice.wanted
     blank = np.isnan(readings.values[sound])
     if blank.any() and look_like_dead_zone(
         in_metres(readings.positions[sound], readings.geographic), readings.values[sound], blank
@@ -212,7 +266,7 @@ def _without_logger_faults(rows: Rows) -> Rows:
     first = readings.positions[:1000]
     if not is_timed and min(len(np.unique(axis)) for axis in first.T) < len(first) / 5:
         return rows
-    receivers = combined(_shared(readings.nodes), _shared(readings.sensors))
+    receivers = rows.receivers
     frozen = frozen_positions(rows.xy_m, rows.times.utc_s, receivers)
     stale = np.zeros(len(readings), bool)
     if readings.unit.is_decibel:

@@ -76,7 +76,10 @@ def read_surveys(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> Su
             emptied.append(str(error))
     if not parts:
         raise InputError(emptied[0])
+    unmet = {part.table.path: part.choice.unmet for part in parts if part.choice.unmet}
     parts, readings = join(parts, options.split)
+    used = {part.table.path for part in parts}
+    emptied += [message for path, message in unmet.items() if path not in used]
     accounts = [_account(part, readings if len(parts) == 1 else part.readings, options) for part in parts]
     times = Times.joined([part.times for part in parts])
     whole = accounts[0] if len(paths) == 1 else _summed(accounts, readings, emptied)

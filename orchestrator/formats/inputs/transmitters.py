@@ -7,13 +7,21 @@ from typing import Self
 
 import numpy as np
 
-from orchestrator.formats.inputs.ids import identified, read_ids, respelt, unified, whole
+from orchestrator.formats.inputs.ids import combined, identified, read_ids, respelt, unified, whole
 from orchestrator.formats.profiles.profile import Columns
-from orchestrator.formats.tables.columns import MAC_ADDRESS, split_name
+from orchestrator.formats.tables.columns import (
+    MAC_ADDRESS,
+    is_other_quantity,
+    is_signal,
+    name_rank,
+    names_a_position,
+    names_a_transmitter,
+    split_name,
+)
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
-from orchestrator.mapping.data.arrays import TEXT, Floats, Mask, Texts
+from orchestrator.mapping.data.arrays import TEXT, Floats, Indices, Mask, Texts
 from orchestrator.mapping.layers.rows import coded, storey
 
 # What tells apart two cells with one number, as patterns of column names.
@@ -47,6 +55,16 @@ _RECEIVERS = {
     "dst",
     "id",
 }
+_RECEIVER_WORDS = _RECEIVERS - {"id"} | {"phone", "handset", "sim", "slot", "ue"}
+_NAMING_ROLES = ("transmitter", "cell", "pci", "label")
+_TRAITS = " ".join(
+    [
+        *_NETWORK[1:],
+        *_SITE,
+        *_CHANNEL[0].split(" else "),
+        "(wifi|lte|nr)(channel|band) plmn network(name)? (network)?tech(nology)? rat radio nettype",
+    ]
+)
 _NOISE_FLOOR_DB = -30
 
 
@@ -126,6 +144,42 @@ def find_names(
     for other in ids.values():
         best = np.where(best == "", other, best)
     return Names(best, {kind: texts for kind, texts in kinds.items() if texts is not None}), found[role]
+
+
+def describes_transmitter(table: Table, chosen: dict[str, int], index: int) -> bool:
+    """Whether a column says which transmitter a row is of, or what kind: by its name, or by its contents.
+
+    ``chosen`` are the columns by role that the user or the tool's profile names.
+    """
+    name, ids = table.header[index], [at for role, at in chosen.items() if role in _NAMING_ROLES]
+    if index in chosen.values():
+        return index in ids
+    if name_rank("label", name) is not None:
+        return True
+    if not _RECEIVER_WORDS.isdisjoint(split_name(name).words):
+        return False
+    if names_a_transmitter(name) or index in Columns(table).matching(_TRAITS):
+        return True
+    if is_other_quantity(name) or is_signal(name) or names_a_position(name):
+        return False
+    if any(name_rank(role, name) is not None for role in ("floor", "node", "sensor", "time")):
+        return False
+    ids += [at for at, each in enumerate(table.header) if names_a_transmitter(each)]
+    return bool(ids) and _follows(table, combined(*map(table.column, ids)), index)
+
+
+def _follows(table: Table, transmitters: Indices, index: int) -> bool:
+    """Whether each transmitter has one value in the column, while one position has several.
+
+    The second tells a vendor from a building, in which each transmitter is heard too.
+    """
+    values = coded(table.column(index))[1]
+    axes = [table.column(at) for at, name in enumerate(table.header) if names_a_position(name)]
+
+    def varies_within(groups: Indices) -> bool:
+        return bool(len(np.unique(groups * (values.max() + 1) + values)) > groups.max() + 1)
+
+    return bool(axes) and not varies_within(transmitters) and varies_within(combined(*axes))
 
 
 def find_floors(table: Table, roles: Roles, *, as_written: bool = False) -> tuple[Texts, int | None]:
