@@ -7,11 +7,12 @@ import numpy as np
 
 from orchestrator.campaign import Campaign, RunResult
 from orchestrator.campaign.api import connect_and_run
+from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.mqtt.options import RunOptions
 from orchestrator.cli.options.swarm import Scene
 from orchestrator.mapping import Unit
 from orchestrator.mapping.data.arrays import Floats, Indices
-from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.layout import layout_from_crs
 from protocols import Broker
 from protocols.results import Status
 from sensor_sim import Transmitters
@@ -23,9 +24,15 @@ SWARM_WAIT_S = 60.0
 async def run_on_swarm(
     broker: Broker, site: str, campaign: Campaign, scene: Scene, on_status: Callable[[Status], None] | None
 ) -> RunResult:
+    def in_projection(setup: Setup) -> Setup:
+        """The wire has no word for a projection, so a replayed file's is put back here."""
+        if not scene.crs:
+            return setup
+        frame, grid, outline = layout_from_crs(scene.crs, setup.grid, setup.outline)
+        return replace(setup, frame=frame, grid=grid, outline=outline)
+
     options = RunOptions(
-        # The wire has no word for a projection, so a replayed file's is put back here.
-        adjust_setup=lambda setup: replace(setup, frame=Frame(crs=scene.crs)) if scene.crs else setup,
+        adjust_setup=in_projection,
         wait_s=SWARM_WAIT_S,
         expected_sensors=len(scene.population),
         on_status=on_status,

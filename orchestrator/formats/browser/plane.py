@@ -41,7 +41,8 @@ def mesh_of(grid: Grid, frame: Frame) -> tuple[dict[str, Any], Floats]:
     nodes = _lattice(covered.min(axis=0), covered.max(axis=0))
     if frame.geographic:
         east, north = nodes.T / EARTH_RADIUS_M
-        nodes = frame.to_metres(np.degrees(np.column_stack([east, np.arctan(np.sinh(north))])))
+        nodes = np.degrees(np.column_stack([east, np.arctan(np.sinh(north))]))
+    nodes = frame.to_metres(nodes)
     return extent_of(covered, frame.geographic), (nodes - grid.origin_m) / grid.step_m
 
 

@@ -123,7 +123,7 @@ def _with_floors(parts: list[Rows]) -> list[Rows]:
     )
     if not np.isfinite(altitudes_m).any():
         return parts
-    xy_m = in_metres(np.concatenate([part.readings.positions for part in parts]), geographic)
+    xy_m = in_metres(np.concatenate([part.readings.positions for part in parts]), parts[0].readings)
     if not len(levels_m := find_levels(xy_m, altitudes_m, geographic)):
         return parts
     parts[0].table.notes.append(

@@ -111,7 +111,7 @@ def _are_measurements(name: str, labels: set[str]) -> bool:
 
 def _places(readings: Readings, layers: Indices) -> Floats:
     """Positions rounded to a lattice, so that a long stop counts once. Layers lie far apart on it."""
-    xy_m = in_metres(readings.positions, readings.geographic)
+    xy_m = in_metres(readings.positions, readings)
     low, high = np.quantile(xy_m, [0.05, 0.95], axis=0)
     places = ((xy_m - low) / (float((high - low).max()) or 1.0) * _PLACES_ACROSS).round()
     return np.column_stack([places, layers * (4 * float(np.ptp(places)) + 4)])

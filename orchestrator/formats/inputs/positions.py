@@ -15,10 +15,14 @@ from orchestrator.formats.tables.roles import Roles, describe_header
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import quoted
 from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.layout import MAX_METRES, look_like_degrees
+from orchestrator.mapping.data.readings import Readings
 
 WGS84 = "EPSG:4326"
 _DEGREE_M = 111_195.0
+# A length that is wrong by this share changes a free-space loss by 0.4 dB, and an area by a tenth.
+_MAX_DISTORTION = 0.05
 
 
 @dataclass(frozen=True)
@@ -125,13 +129,18 @@ def place(table: Table, axes: Axes, east: Numbers, north: Numbers) -> Placed:
         )
     if crs is not None and len(known):
         _check_within(table, crs, np.median(known, axis=0, keepdims=True))
+        _check_scale(table, crs, np.quantile(known, [0.01, 0.99], axis=0))
     return Placed(positions, impossible, False, crs)
 
 
-def in_metres(positions: Floats, geographic: bool) -> Floats:
-    """For telling near from far: several times quicker than a map's projection, and rougher."""
-    if not geographic or not len(positions):
-        return positions
+def in_metres(positions: Floats, like: Readings) -> Floats:
+    """For telling near from far: several times quicker than a map's projection, and rougher.
+
+    The positions are in the coordinates of the readings ``like``.
+    """
+    if not like.geographic or not len(positions):
+        middle = np.median(positions, axis=0, keepdims=True) if like.crs and len(positions) else positions[:0]
+        return Frame.projected(like.crs, middle).to_metres(positions)
     lon, lat = np.quantile(positions[:: len(positions) // 1000 + 1], 0.5, axis=0, method="lower")
     east = (positions[:, 0] - lon + 180) % 360 - 180
     return np.asarray(np.column_stack([east * np.cos(np.radians(lat)), positions[:, 1] - lat]) * _DEGREE_M)
@@ -267,6 +276,16 @@ def _is_geographic(crs: str) -> bool:
             f"{quoted(crs)} is no known map CRS: give --crs a code such as EPSG:32633, or {LOCAL}"
         )
     return parsed.is_geographic
+
+
+def _check_scale(table: Table, crs: str, corners: Floats) -> None:
+    """One scale for each axis cannot undo a projection that shears, or one that changes across the site."""
+    frame = Frame.projected(crs, corners)
+    if (error := float(np.abs(frame.ground_lengths(frame.to_metres(corners)) - 1).max())) > _MAX_DISTORTION:
+        table.warnings.append(
+            f"{quoted(crs)} distorts this ground unevenly, so lengths are wrong by up to {error:.0%}: "
+            "save the positions as latitude and longitude"
+        )
 
 
 def _check_within(table: Table, crs: str, middle: Floats) -> None:

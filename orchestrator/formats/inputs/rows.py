@@ -87,7 +87,7 @@ class Rows:
 
     @cached_property
     def xy_m(self) -> Floats:
-        return in_metres(self.readings.positions, self.readings.geographic)
+        return in_metres(self.readings.positions, self.readings)
 
 
 def read_rows(path: Path, options: ReadOptions) -> Rows:
@@ -251,7 +251,7 @@ def _ask_about_blanks(rows: Rows, faults: dict[str, Mask]) -> None:
     sound &= ~readings.below_floor & rows.choice.wanted
     blank = np.isnan(readings.values[sound])
     if blank.any() and look_like_dead_zone(
-        in_metres(readings.positions[sound], readings.geographic), readings.values[sound], blank
+        in_metres(readings.positions[sound], readings), readings.values[sound], blank
     ):
         rows.table.warnings.append(
             f"the {blank.sum():,} rows with no value lie together, beside the weakest readings, and the map "

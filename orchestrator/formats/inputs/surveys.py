@@ -85,7 +85,7 @@ def read_surveys(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> Su
     whole = accounts[0] if len(paths) == 1 else _summed(accounts, readings, emptied)
     doubts = []
     if len(parts) > 1 or times.visits().max() > 0:
-        xy_m = in_metres(readings.positions, readings.geographic)
+        xy_m = in_metres(readings.positions, readings)
         layers = combined(readings.transmitters, readings.floors)
         files = np.repeat(file_names(parts), [len(part.table) for part in parts]).tolist()
         revisit = revisit_warning(readings, xy_m, layers, times, BY_DATE)

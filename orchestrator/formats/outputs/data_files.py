@@ -25,7 +25,7 @@ from orchestrator.formats.tables.formula_guard import guard
 from orchestrator.mapping.data.arrays import TEXT, Floats
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.grid import Grid
-from orchestrator.mapping.data.layout import look_like_degrees
+from orchestrator.mapping.data.layout import layout_from_crs, look_like_degrees
 from orchestrator.mapping.data.outline import Outline
 from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.maps.layers import CELL_ARRAYS
@@ -130,12 +130,13 @@ def estimates_csv(content: Content, file: BinaryIO) -> None:
 
 
 def map_npz(content: Content, file: BinaryIO) -> None:
-    radio_map = content.map
+    radio_map, frame, outline = content.map, content.map.frame, content.map.outline
+    grid = frame.grid_in_crs(radio_map.grid)
     arrays: dict[str, Any] = {
         "values": radio_map.values,
         "far": radio_map.far,
-        "origin": radio_map.grid.origin_m,
-        "step": radio_map.grid.step_m,
+        "origin": grid.origin_m,
+        "step": grid.step_m,
         "unit": radio_map.unit.label,
         "crs": radio_map.frame.crs or "",
         "geographic": radio_map.frame.geographic,
@@ -143,9 +144,10 @@ def map_npz(content: Content, file: BinaryIO) -> None:
     }
     optional = {"std": radio_map.std, "heard": radio_map.heard, "age_s": radio_map.age}
     arrays |= {name: cells for name, cells in optional.items() if cells is not None}
-    if radio_map.outline is not None:
+    if outline is not None:
+        outline = outline if frame.scale_m == (1, 1) else outline.moved(frame.to_positions)
         arrays["inside"] = radio_map.inside
-        arrays["outline"] = np.frombuffer(json.dumps(radio_map.outline.as_json()).encode(), np.uint8)
+        arrays["outline"] = np.frombuffer(json.dumps(outline.as_json()).encode(), np.uint8)
     if content.has_threshold:
         arrays["threshold"] = content.covered_from
         arrays["probability"] = np.fmax.reduce(content.coverage.probability)
@@ -177,7 +179,8 @@ def layout_beside(path: Path, readings: Readings) -> tuple[Frame, Grid, Outline 
             (x, y), (step_x, step_y) = stored["origin"].tolist(), stored["step"].tolist()
             zones = json.loads(stored["outline"].tobytes()) if "outline" in stored else None
             grid = Grid((x, y), (step_x, step_y), stored["far"].shape)
-            return frame, grid, Outline.from_json(zones) if zones else None
+            outline = Outline.from_json(zones) if zones else None
+            return (frame, grid, outline) if frame.geographic else layout_from_crs(frame.crs, grid, outline)
     except (ShapelyError, OSError, EOFError, KeyError, TypeError, ValueError, BadZipFile, zlib.error):
         return None
 

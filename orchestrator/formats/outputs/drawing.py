@@ -172,21 +172,34 @@ def frame_axes(axes: Axes, radio_map: RadioMap, length: str = "m") -> None:
         axes.tick_params("x", labelrotation=90)
     axes.tick_params(labelsize=9, colors=INK)
     axes.spines[:].set_color("#9aa5b1")
+    _add_scale_bar(axes, x_max - x_min, length)
     if radio_map.frame.crs and not radio_map.frame.geographic:
         from pyproj import CRS
 
         length = CRS(radio_map.frame.crs).axis_info[0].unit_name.replace("metre", "m")
-    _add_scale_bar(axes, x_max - x_min, length)
     if radio_map.frame.geographic and _mark_degrees(axes, radio_map):
         return
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(axis="x", nbins=_ticks_across(radio_map))
+    if radio_map.frame.scale_m != (1, 1):
+        _mark_crs_units(axes, radio_map)
     axes.set_xlabel(f"x ({length})", color=INK)
     axes.set_ylabel(f"y ({length})", color=INK)
 
 
 def _ticks_across(radio_map: RadioMap) -> int:
     return int(np.clip(6 / drawn_ratio(radio_map), 2, 6))
+
+
+def _mark_crs_units(axes: Axes, radio_map: RadioMap) -> None:
+    """The axes are in ground metres, and their ticks in the coordinates that the user knows."""
+    ends = np.reshape(radio_map.frame.grid_in_crs(radio_map.grid).bounds, (2, 2)).T
+    for axis, (low, high), scale_m, most in zip(
+        (axes.xaxis, axes.yaxis), ends, radio_map.frame.scale_m, (_ticks_across(radio_map), 6), strict=True
+    ):
+        ticks = np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        axis.set_ticks(ticks * scale_m, [f"{tick:.10g}".replace("-", "−") for tick in ticks])
 
 
 def _mark_degrees(axes: Axes, radio_map: RadioMap) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any, BinaryIO
 
 import numpy as np
+import shapely
 
 from orchestrator.formats.outputs.content import Content
 from orchestrator.formats.tables.text import printable
@@ -24,8 +25,8 @@ def geotiff(content: Content, file: BinaryIO) -> None:
     import rasterio
 
     radio_map = content.map
-    (rows, columns), (step_x, step_y) = radio_map.grid.shape, radio_map.grid.step_m
-    west, _, _, north = radio_map.grid.bounds
+    grid = radio_map.frame.grid_in_crs(radio_map.grid)
+    (rows, columns), (step_x, step_y), (west, _, _, north) = grid.shape, grid.step_m, grid.bounds
     bands = list(_bands(content))
     far = np.all([floor.far for floor in content.floor_maps], axis=0)
     profile = {
@@ -187,8 +188,10 @@ def _outlines(radio_map: RadioMap, cells: Mask) -> list[Any]:
     xy_m = (np.vstack(shapes) - 0.5) * radio_map.grid.step_m + radio_map.grid.origin_m
     lon_lat = unbroken_lon_lat(radio_map, xy_m).round(_DECIMALS)
     placed = np.split(lon_lat, np.cumsum([len(shape) for shape in shapes])[:-1])
+    # Outer rings run counter-clockwise (RFC 7946), also where the CRS's axes mirror the ground.
+    way = 1 if shapely.LinearRing(placed[0][: ring_starts[0][1]]).is_ccw else -1
     return [
-        [ring.tolist() for ring in np.split(shape, starts[1:-1])]
+        [ring[::way].tolist() for ring in np.split(shape, starts[1:-1])]
         for shape, starts in zip(placed, ring_starts, strict=True)
     ]
 

@@ -88,6 +88,7 @@ def report_data(content: Content) -> ReportData:
     header = {
         "unit": whole.unit.label,
         "length": length_of(content),
+        "planeScale": content.map.frame.scale_m[0],
         "method": whole.quality.method,
         "scale": content.scale,
         "threshold": coverage.threshold,

@@ -71,7 +71,7 @@ def _cells_of_pixels(radio_map: RadioMap, box: dict[str, float]) -> Indices:
         box["north"] - (np.arange(height) + 0.5) / height * (box["north"] - box["south"]),
     )
     to_plane = Transformer.from_crs("EPSG:4326", radio_map.frame.crs, always_xy=True)
-    xy_m = np.column_stack(to_plane.transform(lon.ravel(), lat.ravel()))
+    xy_m = np.column_stack(to_plane.transform(lon.ravel(), lat.ravel())) * radio_map.frame.scale_m
     return np.where(grid.contains(xy_m), grid.cell_of(xy_m), -1).reshape(height, width)
 
 

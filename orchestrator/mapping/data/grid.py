@@ -66,6 +66,11 @@ class Grid:
         (x, y), (step_x, step_y), (rows, columns) = self.origin_m, self.step_m, self.shape
         return x, y, x + columns * step_x, y + rows * step_y
 
+    def scaled(self, x: float, y: float) -> Self:
+        """The same cells, with their coordinates multiplied by these factors."""
+        (west, south), (step_x, step_y) = self.origin_m, self.step_m
+        return type(self)((west * x, south * y), (step_x * x, step_y * y), self.shape)
+
     def centres(self) -> Floats:
         """``(x, y)`` of every cell, row by row."""
         x = self.origin_m[0] + (np.arange(self.shape[1]) + 0.5) * self.step_m[0]

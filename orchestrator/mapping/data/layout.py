@@ -1,6 +1,7 @@
 """Where a map lies: its frame and grid, from the positions and an optional area."""
 
 import contextlib
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
 from orchestrator.mapping.data.strays import strays
+
+if TYPE_CHECKING:
+    from orchestrator.mapping.data.outline import Outline
 
 NO_FIX_DEGREES = 0.01
 MAX_METRES = 1e9
@@ -38,10 +42,20 @@ def lay_out(
 ) -> tuple[Frame, Grid]:
     """Cover ``area``, or else the bounding box of the positions without any strays."""
     outline = positions[~strays(positions, geographic)] if area is None else _outline(area, geographic)
-    frame = Frame.around(outline) if geographic else Frame(crs=_projected(crs))
+    frame = Frame.around(outline) if geographic else Frame.projected(_projected(crs), outline)
     xy_m = frame.to_metres(outline)
     (x_min, y_min), (x_max, y_max) = xy_m.min(axis=0), xy_m.max(axis=0)
     return frame, Grid.covering((x_min, y_min, x_max, y_max), size)
+
+
+def layout_from_crs(
+    crs: str | None, grid: Grid, outline: "Outline | None"
+) -> "tuple[Frame, Grid, Outline | None]":
+    """The frame, grid and outline in ground metres, from a grid and an outline in a projected CRS's units."""
+    frame = Frame.projected(crs, np.reshape(grid.bounds, (2, 2)))
+    if frame.scale_m == (1, 1):
+        return frame, grid, outline
+    return frame, grid.scaled(*frame.scale_m), outline and outline.moved(frame.to_metres)
 
 
 def _projected(crs: str | None) -> str | None:

@@ -55,7 +55,7 @@ def lay_out_site(
     corners = shapely.get_coordinates([zone.shape for zone in outline.zones])
     west, south, east, north = outline.bounds
     frame, grid = lay_out(corners, geographic=geographic, size=size, area=area, crs=crs)
-    if geographic:
+    if geographic or frame.scale_m != (1, 1):
         outline = outline.moved(frame.to_metres)
     if area is None:
         mapped = shapely.total_bounds([(spanned or outline).shape(name) for name in names])

@@ -53,11 +53,15 @@ class Lookup(Protocol):
 def place(prior: Prior, frame: Frame, unit: Unit) -> Lookup:
     """The prior in the plane of a map, whose readings are in ``unit``."""
     check_placeable(prior, geographic=frame.geographic, crs=frame.crs)
-    warp, to_map = _scale(prior, unit), _mover(prior.crs, frame.crs)
+    warp, there, back = _scale(prior, unit), _mover(prior.crs, frame.crs), _mover(frame.crs, prior.crs)
+
+    def to_map(xy: Floats) -> Floats:
+        return there(xy) * frame.scale_m
+
     decibel = prior.unit.is_decibel or warp.knee is not None
     if isinstance(prior.data, Points):
         return _Scattered(prior.data, warp, decibel, to_map, prior.name)
-    return _Gridded(prior.data, warp, decibel, to_map, _mover(frame.crs, prior.crs))
+    return _Gridded(prior.data, warp, decibel, to_map, lambda xy_m: back(xy_m / frame.scale_m))
 
 
 def check_placeable(prior: Prior, *, geographic: bool, crs: str | None) -> None:

@@ -79,7 +79,8 @@ class Prior:
         """
         if isinstance(source, RadioMap):
             _require_one_floor(name, source.layers.floors if source.layers else ())
-            (x, y), (step_x, step_y) = source.grid.origin_m, source.grid.step_m
+            grid = source.frame.grid_in_crs(source.grid)
+            (x, y), (step_x, step_y) = grid.origin_m, grid.step_m
             affine = np.array([[step_x, 0, x], [0, step_y, y]])
             cells = Cells(np.where(source.far, np.nan, source.values), source.std, affine)
             return cls(cells, source.unit, source.frame.crs, name)

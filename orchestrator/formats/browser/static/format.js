@@ -22,14 +22,18 @@ export const tenths = (share) => (share > 0.9995 && share < 1 ? ">99.9" : share 
 export const level = (number, unit) => `${short(number, 6)}\u00a0${unit}`;
 
 let lengthUnit = "m";
+let scaleOfPlane = 1;
 /** A survey in the pixels of a picture of unknown size has no metres. */
-export const setLengthUnit = (unit) => (lengthUnit = unit);
+export const setLengthUnit = (unit, scale = 1) => ([lengthUnit, scaleOfPlane] = [unit, scale]);
+/** The ground length of one unit of x, which is not 1 in a CRS such as Web Mercator or one in feet. */
+export const planeScale = () => scaleOfPlane;
 const twoDigits = (number) => number.toLocaleString("en", { maximumSignificantDigits: 2 });
 export const length = (m) => (m >= 1000 && lengthUnit === "m" ? `${twoDigits(m / 1000)} km` : `${twoDigits(m)} ${lengthUnit}`);
 export const area = (m2) => (m2 >= 1e5 && lengthUnit === "m" ? `${twoDigits(m2 / 1e6)}\u00a0km²` : `${twoDigits(m2)}\u00a0${lengthUnit}²`);
 
 export function place([east, north], geographic) {
-  if (!geographic) return `x ${minus(east.toFixed(1))} ${lengthUnit}, y ${minus(north.toFixed(1))} ${lengthUnit}`;
+  const unit = scaleOfPlane === 1 ? ` ${lengthUnit}` : "";
+  if (!geographic) return `x ${minus(east.toFixed(1))}${unit}, y ${minus(north.toFixed(1))}${unit}`;
   const degrees = (angle, sides) => `${Math.abs(angle).toFixed(5)}°\u00a0${sides[Number(angle < 0)]}`;
   return `${degrees(north, "NS")}, ${degrees(east, "EW")}`;
 }

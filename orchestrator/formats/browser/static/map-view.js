@@ -2,7 +2,7 @@
 
 import { element } from "./dom.js";
 import { paintDots } from "./dots.js";
-import { length } from "./format.js";
+import { length, planeScale } from "./format.js";
 import { paintGround } from "./ground.js";
 
 // The canvases reach this share past each edge, so that a short drag shows no blank.
@@ -14,7 +14,8 @@ const OVER_TILES = 0.72;
 
 const ScaleBar = L.Control.Scale.extend({
   // Leaflet's own knows only metres, and rounds to nothing below one.
-  _updateMetric(widest) {
+  _updateMetric(units) {
+    const widest = units * planeScale();
     const decade = 10 ** Math.floor(Math.log10(widest));
     const round = decade * [5, 2, 1].find((factor) => factor * decade <= widest);
     this._updateScale(this._mScale, length(round), round / widest);
@@ -148,7 +149,7 @@ export class MapView {
         L.marker(this.fromPosition(position), { icon, interactive: false, keyboard: false, zIndexOffset: kind === "hole" ? 1e5 : 0 }).addTo(this.marks);
         continue;
       }
-      const [shape, radius] = area ? [L.circle, Math.sqrt(area / Math.PI)] : [L.circleMarker, 9];
+      const [shape, radius] = area ? [L.circle, Math.sqrt(area / Math.PI) / planeScale()] : [L.circleMarker, 9];
       const ring = (style) =>
         shape(this.fromPosition(position), { pane: "marks", fill: false, interactive: false, radius, ...style }).addTo(this.marks);
       // Light on dark shows on every colour ramp.

@@ -143,7 +143,7 @@ function clearPrint() {
 
 async function start() {
   await unpack();
-  setLengthUnit(data.length);
+  setLengthUnit(data.length, data.planeScale);
   byId("without-script").remove();
   for (const id of ["stage", "print"]) byId(id).hidden = false;
   for (const value of SHOWN_LAYERS) {
