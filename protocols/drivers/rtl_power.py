@@ -21,6 +21,7 @@ _MARGIN_HZ = 100_000
 _WINDOW_HZ = 2_000_000
 _FAULT = re.compile(r"^error|not locked|no valid pll|failed to set|set_freq: failed", re.IGNORECASE)
 _SETTING_UP = ("Exact sample rate is", "Tuner gain set to")
+_BYPASSING, _BYPASS_ENDED = "Enabled direct sampling mode", "Disabled direct sampling mode"
 _R820T_HZ = (24e6, 1766e6)
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
 
@@ -63,10 +64,16 @@ class RtlPower:
 
 def _find_fault(in_range: bool, complaints: list[str]) -> str | None:
     """rtl_power prints a row and ends with status 0 even if it dropped samples or could not tune."""
-    for before, line in itertools.pairwise(["", *complaints]):
+    for at, (before, line) in enumerate(itertools.pairwise(["", *complaints])):
         # Setting the sample rate tunes to 0 Hz, so a sound dongle fails to lock once, before the sweep.
         at_start = in_range and "not locked" in line and before.startswith(_SETTING_UP)
-        if _FAULT.search(line) and not at_start:
+        # For 0 Hz the RTL-SDR Blog driver bypasses the tuner, and takes it back when it tunes to the band.
+        bypassed = (
+            "not locked" in line
+            and before.startswith(_BYPASSING)
+            and any(later.startswith(_BYPASS_ENDED) for later in complaints[at:])
+        )
+        if _FAULT.search(line) and not (at_start or bypassed):
             return line.strip()
     return None
 

@@ -18,6 +18,7 @@ _SIGNAL = re.compile(r"^\tsignal: (-?\d+(?:\.\d+)?) dBm$", re.MULTILINE)
 _SSID = re.compile(r"^\tSSID: (.*)$", re.MULTILINE)
 _ABORTED = re.compile(r"^scan aborted!", re.MULTILINE | re.IGNORECASE)
 _BSS = re.compile(rf"^BSS ({_ADDRESS})", re.MULTILINE)
+_NO_SIGNAL = "iw gave no signal in dBm for this adapter: it printed none, or 0 for unknown"
 
 
 class _Bss(NamedTuple):
@@ -97,23 +98,30 @@ def _connected(link: str) -> Measurement:
     # A wrong key also leaves a station unconnected, so this says nothing of the signal.
     if link.startswith("Not connected"):
         raise MeasurementError("the interface is not connected: use --ssid or --bssid to scan instead")
-    return Measurement(value=_signal(link), unit="dBm")
+    if (dbm := _signal(link)) is None:
+        raise MeasurementError(_NO_SIGNAL)
+    return Measurement(value=dbm, unit="dBm")
 
 
 def _signals(scan: list[_Bss], ssid: str | None, bssid: str | None) -> dict[str, float]:
+    """A match of unknown strength was heard, so it is an error and not silence if there is no other."""
     signals: dict[str, float] = {}
+    matched = False
     for bss in scan:
         named = ssid is None or bss.ssid == ssid or (bss.ssid is None and bssid is not None)
         if named and (bssid is None or bss.address == bssid.lower()):
-            signals[bss.address] = max(_signal(bss.details), signals.get(bss.address, -math.inf))
+            matched = True
+            if (dbm := _signal(bss.details)) is not None:
+                signals[bss.address] = max(dbm, signals.get(bss.address, -math.inf))
+    if matched and not signals:
+        raise MeasurementError(_NO_SIGNAL)
     return signals
 
 
-def _signal(details: str) -> float:
+def _signal(details: str) -> float | None:
+    """Drivers give 0 where they know no strength, and a few give a quality above 0 in its place."""
     match = _SIGNAL.search(details)
-    if match is None:
-        raise MeasurementError("iw gave no signal in dBm for this adapter")
-    return float(match[1])
+    return float(match[1]) if match and float(match[1]) < 0 else None
 
 
 def _ssid(details: str) -> str | None:

@@ -181,6 +181,17 @@ async def test_wifi_scans_for_a_network(tool):
     assert set(calls.read_text().splitlines()) == {"dev wlan0 scan flush"}
 
 
+async def test_a_signal_of_zero_is_unknown(tool):
+    tool("iw", "cat output", "Connected to 02:00:00:00:00:01 (on wlan0)\n\tSSID: lab\n\tsignal: 0 dBm\n")
+    with pytest.raises(MeasurementError, match="0 for unknown"):
+        await station()({})
+    entry = "BSS 02:00:00:00:00:0{}(on wlan0)\n\tsignal: {:.2f} dBm\n\tSSID: lab\n".format
+    tool("iw", "cat output", entry(1, 0) + entry(2, -67))
+    assert (await station(ssid="lab")({})).value == -67
+    with pytest.raises(MeasurementError, match="0 for unknown"):
+        await station(bssid="02:00:00:00:00:01")({})
+
+
 async def test_a_busy_scan_is_tried_again_and_a_forbidden_one_is_an_error(tool, monkeypatch):
     monkeypatch.setattr(wifi, "BUSY_PAUSE_S", 0)
     busy = "echo 'command failed: Device or resource busy (-16)' >&2; exit 240"
@@ -286,6 +297,7 @@ async def test_rtl_power_finds_a_carrier_at_the_frequency_asked_for(tool):
 
 
 UNLOCKED = "[R82XX] PLL not locked!\n"
+BYPASS, BYPASS_ENDED = "Enabled direct sampling mode, input 2\n", "Disabled direct sampling mode\n"
 START = (
     "Found Rafael Micro R820T tuner\nTuner gain set to 29.70 dB.\nExact sample rate is: 2000000.052982 Hz\n"
 )
@@ -301,8 +313,22 @@ START = (
         (START + UNLOCKED, 1900e6, "PLL not locked"),
         (UNLOCKED, 868.1e6, "PLL not locked"),
         ("WARNING: Failed to set tuner gain.\n", 868.1e6, "tuner gain"),
+        (START + BYPASS + UNLOCKED + BYPASS_ENDED, 868.1e6, None),
+        (START + BYPASS + UNLOCKED + BYPASS_ENDED + UNLOCKED, 868.1e6, "PLL not locked"),
+        (START + BYPASS + UNLOCKED, 868.1e6, "PLL not locked"),
     ],
-    ids=["sound", "dropped", "retune", "unlocked twice", "out of range", "unlocked", "gain"],
+    ids=[
+        "sound",
+        "dropped",
+        "retune",
+        "unlocked twice",
+        "out of range",
+        "unlocked",
+        "gain",
+        "blog",
+        "blog unlocked",
+        "blog still bypassed",
+    ],
 )
 async def test_a_sweep_that_rtl_power_complained_of_is_no_reading(tool, complaints, frequency_hz, cause):
     table = row(int(frequency_hz - 1e6), 500_000, -60, -60, -60, -60)
