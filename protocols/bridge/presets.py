@@ -109,7 +109,8 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 # What all_transmitters changes in a preset. An empty text removes a key.
 WITH_ALL_TRANSMITTERS: dict[str, dict[str, Any]] = {
-    "chirpstack": {"value": "", "heard": "rxInfo[].[gatewayId, rssi, snr]"},
+    # In a gateway mesh, the levels are those at the relay, and gatewayId is the border gateway's.
+    "chirpstack": {"value": "", "heard": "rxInfo[].[metadata.relay_id || gatewayId, rssi, snr]"},
     "things-stack": {"value": "", "heard": f"{_DIRECT}.[{_GATEWAY}, rssi, snr]"},
     "network-survey": {"topic": ["lte_message", "nr_message"], "where": ""},
 }

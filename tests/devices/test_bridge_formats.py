@@ -56,6 +56,14 @@ def test_chirpstack_gives_the_strongest_gateway_and_the_devices_own_position():
     assert desk.hear(*chirpstack_uplink("0200000000000a01", [-90], HERE))[1] == at(-90, 60.1712, 24.941)
 
 
+def test_a_reading_in_a_gateway_mesh_belongs_to_the_relay():
+    topic, event = chirpstack_uplink("01", [-110], HERE)
+    relay = {"rssi": -80, "metadata": {"relay_id": "02000002", "hop_count": "1"}}
+    event["rxInfo"].append(event["rxInfo"][0] | relay)
+    report = Desk(preset="chirpstack", all_transmitters=True).format.read(topic, as_bytes(event))
+    assert report.values == {"02000002": -80, "0200000000000000": -110}
+
+
 def test_the_things_stack_never_takes_the_gateways_position():
     desk, levels = Desk(preset="things-stack"), {"school": -101, "water-tower": -88}
     assert desk.hear(*things_stack_uplink("van", levels, decoded_payload=HERE)) == ("van", at(-88))
