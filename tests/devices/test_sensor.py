@@ -26,7 +26,7 @@ def test_sensors_join_a_campaign_without_loading_numpy(broker, tmp_path):
     sensors = {
         "roof": ["--command", "echo -$RADIOMAP_PARAM_LEVEL", "--offset", "-2.5", "--x", "0", "--y", "-5"],
         "shed": ["--command", "echo 0.000001 mW"],
-        "gate": ["--command", "echo -120", "--floor", "-100", "--x", "30", "--y", "30"],
+        "gate": ["--command", "echo -120", "--noise-floor", "-100", "--x", "30", "--y", "30"],
     }
     (tmp_path / "fleet.csv").write_text("node,x,y,offset\nshed,50,10,-3\n")
     (tmp_path / "campaign.toml").write_text('budget = 3\nmethod = "knn"\ngrid = 8\nparams = { level = 70 }\n')

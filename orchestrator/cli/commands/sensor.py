@@ -133,7 +133,10 @@ class StationFlags:
     ] = None
     offset: Annotated[float, typer.Option(metavar="VALUE", help="Calibration, added to each reading.")] = 0.0
     floor: Annotated[
-        float | None, typer.Option(metavar="VALUE", help="The noise floor: this level and less is below it.")
+        float | None,
+        typer.Option(
+            "--noise-floor", "--floor", metavar="VALUE", help="This level and less counts as not heard."
+        ),
     ] = None
     unit: Annotated[
         str | None, typer.Option("--unit", metavar="UNIT", help="The unit once the offset is added.")
@@ -143,14 +146,14 @@ class StationFlags:
         """All that can be checked on a machine without the driver's programs."""
         floor, unit, storey = self.floor, self.unit, self.storey
         if not (math.isfinite(self.offset) and math.isfinite(floor or 0.0)):
-            raise InputError("--offset and --floor take finite numbers")
+            raise InputError("--offset and --noise-floor take finite numbers")
         if unit is not None and not (0 < len(unit) <= MAX_UNIT_LENGTH and unit.isprintable()):
             raise InputError(f"a unit is 1 to {MAX_UNIT_LENGTH} printable characters")
         if storey is not None and not (0 < len(storey) <= MAX_LABEL_LENGTH and storey.isprintable()):
             raise InputError(f"a storey is 1 to {MAX_LABEL_LENGTH} printable characters")
         if floor is not None and floor >= 0 and self.driver.wifi and not self.offset:
             log.warning(
-                "--floor is the noise floor in dBm, so every reading will be below it; "
+                "--noise-floor (or --floor) is the noise floor in dBm, so every reading will be below it; "
                 "for the floor of a building, use --storey"
             )
         self.driver.check()
