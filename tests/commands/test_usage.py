@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 
 import pytest
@@ -59,3 +60,20 @@ def test_a_name_is_printed_on_a_terminal_that_lacks_its_letters(tmp_path):
         "serve", tmp_path / "site.toml", "--check", env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert r"Zo\xeb" in done.stdout
+
+
+@pytest.mark.parametrize("module", ["typer", "orchestrator.cli.commands.reconstruct", "numpy"])
+def test_ctrl_c_while_the_command_loads_prints_no_traceback(module):
+    files = module.replace(".", "/") + ".py", f"{module}/__init__.py"
+    program = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, details: event == "exec" and getattr(details[0], "co_filename", "").endswith(
+    {files!r}) and signal.raise_signal(signal.SIGINT))
+from orchestrator.cli import main
+main()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program, "reconstruct", "a.csv"], capture_output=True, check=False
+    )
+    assert (done.returncode, done.stderr.strip()) == (130, b"")
