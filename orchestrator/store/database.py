@@ -19,6 +19,8 @@ from orchestrator.errors import InputError, StoreError
 from orchestrator.store import locks
 from orchestrator.store.locks import Lock
 
+# A backup only reads the store, so these errors are of the copy.
+_CANNOT_WRITE = ("SQLITE_FULL", "SQLITE_CANTOPEN", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_FSYNC")
 FILE_NAME = "radiomap.sqlite"
 BUSY_TIMEOUT_S = 30
 LOCK_WAIT_S = 300
@@ -112,15 +114,28 @@ class Database:
         if (taken := folder if folder.is_file() else target).exists():
             raise InputError(f"{taken} exists already: give a new folder for the backup")
         with self._plain_errors(), self._engine.connect() as connection:
-            folder.mkdir(parents=True, exist_ok=True)
-            partial.unlink(missing_ok=True)
             try:
+                folder.mkdir(parents=True, exist_ok=True)
+                _remove_with_journal(partial)
                 connection.exec_driver_sql("VACUUM INTO ?", (str(partial),))
                 with partial.open("rb+") as file:
                     os.fsync(file.fileno())
                 partial.replace(target)
+            except (OSError, DBAPIError) as error:
+                inner = error.orig if isinstance(error, DBAPIError) else error
+                if (
+                    not isinstance(inner, OSError)
+                    and getattr(inner, "sqlite_errorname", "") not in _CANNOT_WRITE
+                ):
+                    raise
+                cause = getattr(inner, "strerror", None) or inner
+                raise StoreError(
+                    f"cannot write the backup to {folder}: {cause}. Check its free space and permissions; "
+                    "the store itself is unchanged"
+                ) from None
             finally:
-                partial.unlink(missing_ok=True)
+                with contextlib.suppress(OSError):
+                    _remove_with_journal(partial)
         return target
 
     def _migrate(self, create: bool) -> None:
@@ -153,6 +168,11 @@ class Database:
             if re.search("disk is full|No space left|disk I/O error|quota", cause):
                 cause += "; check the free disk space. What was stored is intact"
             raise StoreError(f"cannot use the store at {self.label}: {cause}") from None
+
+
+def _remove_with_journal(path: Path) -> None:
+    for each in (path, path.with_name(f"{path.name}-journal")):
+        each.unlink(missing_ok=True)
 
 
 def _sqlite_engine(folder: Path, create: bool) -> sa.Engine:

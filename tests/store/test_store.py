@@ -1,4 +1,5 @@
 import json
+import resource
 import shutil
 import subprocess
 import time
@@ -157,6 +158,20 @@ def test_a_backup_taken_in_use_opens_whole(tmp_path):
     shutil.rmtree(tmp_path / "state")
     with Database(tmp_path / "copy", create=False) as copy:
         assert History(copy).result(result.run_id).readings == result.readings
+
+
+def test_a_backup_that_does_not_fit_blames_the_copy_and_leaves_nothing(tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with Database(tmp_path / "state") as database:
+        store_run(database)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+        try:
+            with pytest.raises(StoreError, match=r"cannot write the backup to .*copy"):
+                database.back_up(tmp_path / "copy")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert not list((tmp_path / "copy").iterdir())
+        assert database.back_up(tmp_path / "copy").exists()
 
 
 def test_a_postgresql_store_is_restored_from_pg_dump(tmp_path):
