@@ -26,6 +26,8 @@ MAX_ZONES = 2000
 MAX_DEPTH = 32
 # Mending a ring that crosses itself can take time and memory by the square of its corners.
 MAX_CROSSING_CORNERS = 200
+# Each crossing makes a piece of ground, and joining the zones takes time by the square of the pieces.
+MAX_CROSSINGS = 1000
 _NAME_LENGTH = 80
 
 
@@ -58,13 +60,20 @@ def _zones(drawn: list[_Drawn]) -> tuple[Zone, ...]:
         features.setdefault(each.feature, []).append(each)
     if len(features) > MAX_ZONES:
         raise InputError(f"it has more than the limit of {MAX_ZONES:,} shapes")
-    zones, corners = [], 0
+    zones, corners, crossings = [], 0, 0
     for parts in features.values():
         properties = {str(key).strip().lower(): value for key, value in parts[0].properties.items()}
         name, floor = (_label(properties.get(key)) for key in ("name", "floor"))
         polygons = [[_ring(ring) for ring in _listed(part.rings)] for part in parts]
         if (corners := corners + sum(len(ring) for rings in polygons for ring in rings)) > MAX_CORNERS:
             raise InputError(f"it has more than the limit of {MAX_CORNERS:,} corners: simplify it")
+        if (
+            crossings := crossings + sum(_crossings(ring) for rings in polygons for ring in rings)
+        ) > MAX_CROSSINGS:
+            raise InputError(
+                f"its rings cross themselves more than the limit of {MAX_CROSSINGS:,} times: "
+                "list each one's corners in their order around it"
+            )
         shape = shapely.union_all([_polygon(rings) for rings in polygons if rings])
         if shape.area > 0:
             zones.append(Zone(shape, name, floor or None))
@@ -98,11 +107,18 @@ def _ring(points: object) -> np.ndarray:
     return ring
 
 
+def _crossings(corners: np.ndarray) -> int:
+    ring = shapely.Polygon(corners)
+    if ring.is_valid:
+        return 0
+    if len(ring.exterior.coords) > MAX_CROSSING_CORNERS:
+        raise InputError(f"a ring crosses itself: {shapely.is_valid_reason(ring)}")
+    # Each crossing cuts the line in two places.
+    return int(shapely.get_num_geometries(shapely.union_all([ring.exterior]))) // 2
+
+
 def _polygon(rings: list[np.ndarray]) -> BaseGeometry:
     outer, *holes = (shapely.Polygon(ring) for ring in rings)
-    for ring in (outer, *holes):
-        if not ring.is_valid and len(ring.exterior.coords) > MAX_CROSSING_CORNERS:
-            raise InputError(f"a ring crosses itself: {shapely.is_valid_reason(ring)}")
     return polygons_of(outer).difference(shapely.union_all([polygons_of(hole) for hole in holes]))
 
 

@@ -63,6 +63,13 @@ def test_an_outline_keeps_its_parts_holes_name_and_floor(mask, content):
     assert (zone.name, zone.floor) == ("Café", "2")
 
 
+def test_tangled_zones_are_refused_before_they_are_mended(mask):
+    rings = np.random.default_rng(0).uniform(0, 500, (200, 90, 2)).tolist()
+    features = [{"geometry": {"type": "Polygon", "coordinates": [ring]}} for ring in rings]
+    with pytest.raises(InputError, match="cross themselves more than the limit of 1,000 times"):
+        mask(json.dumps({"features": features}))
+
+
 def test_a_ring_may_be_open_crossed_or_drawn_as_a_line(mask):
     square = [[0, 0], [2, 0], [2, 2], [0, 2]]
     shapes = [
