@@ -65,7 +65,7 @@ def compare(
         strategy_from(strategy)
     for method in experiment.methods.values():
         method_from(method)
-    scenario = scenario_of(first_seed)
+    scenario = ground if isinstance(ground, Scenario) else scenario_of(first_seed)
     budget_list = _budgets(budgets, len(scenario.fleet))
     maps = seeds * len(budget_list) * len(experiment.strategies) * len(experiment.methods)
     if maps > MAX_MAPS:
@@ -75,6 +75,10 @@ def compare(
     done = run_tasks(experiment.play, tasks, jobs=jobs, progress=progress)
     outcomes = [outcome for batch, _ in done for outcome in batch]
     warnings = _crowding(scenario) + sorted({warning for _, batch in done for warning in batch})
+    if isinstance(ground, Scenario) and budget_list[-1] > (left := len(scenario_of(first_seed).fleet)):
+        warnings.append(
+            f"a fifth of the rows are held out for scoring, so no budget reads more than {left:,}"
+        )
     return Comparison(outcomes, scenario.fleet.unit.label, len(scenario.fleet), warnings)
 
 
@@ -89,14 +93,14 @@ class _Experiment:
     def play(self, task: tuple[int, str, int]) -> tuple[list[Outcome], list[str]]:
         seed, name, budget = task
         scenario, strategy = self.scenario_of(seed), strategy_from(self.strategies[name])
-        samples, plans = scenario.rehearse(strategy, budget=budget, seed=seed)
+        samples, plans = scenario.rehearse(strategy, budget=min(budget, len(scenario.fleet)), seed=seed)
         if not plans:
             raise InputError(f"the strategy {name} chose no sensor with a budget of {budget}")
         read = np.concatenate([plan.sensors for plan in plans])
         outcomes, warnings = [], []
         for label, method in self.methods.items():
             model = _fit(method_from(method), samples, scenario.grid)
-            rmse, nmse = scenario.score(model, read)
+            rmse, nmse = scenario.score(model)
             if not np.isfinite([rmse, nmse]).all():
                 raise InputError(f"the method {label} gave estimates that are not finite")
             outcomes.append(Outcome(name, label, budget, seed, len(read), rmse, nmse))
@@ -107,7 +111,7 @@ class _Experiment:
 
 def _scenario(ground: Scenario | Simulated, size: GridSize, area: Bounds | None, seed: int) -> Scenario:
     if isinstance(ground, Scenario):
-        return ground
+        return ground.holding_out(seed)
     field = field_named(ground.field, seed) if isinstance(ground.field, str) else ground.field(seed)
     return field_scenario(field, seed, sensors=ground.sensors, layout=ground.layout, size=size, area=area)
 

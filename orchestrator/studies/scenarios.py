@@ -1,19 +1,21 @@
 """What a rehearsed campaign runs on, and how its map is scored."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.mapping import Grid, Model, Plan, Samples, Strategy, Survey, Unit, rehearse
-from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.grid import Bounds, GridSize
 from orchestrator.mapping.data.layout import lay_out
 from orchestrator.mapping.data.readings import Readings
 from sensor_sim import Field, Population
 
 _MAX_EXCESS_DB = 400.0
+_HELD_OUT_EVERY = 5
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Scenario:
     fleet: Samples
     grid: Grid
     truth: Floats | None = None
+    held_out: Samples | None = None
 
     def rehearse(self, strategy: Strategy, *, budget: int, seed: int) -> tuple[Samples, list[Plan]]:
         fleet = self.fleet
@@ -37,17 +40,21 @@ class Scenario:
             below_floor=fleet.below_floor,
         )
 
-    def score(self, model: Model, read: Indices) -> tuple[float, float]:
-        """RMSE and NMSE. A survey is scored at its sensors, where a woken one counts with its reading."""
+    def holding_out(self, seed: int) -> Self:
+        """With a fifth of a survey's rows out of the fleet, so that no strategy scores by reading them."""
+        held = np.random.default_rng(seed).permutation(len(self.fleet)) % _HELD_OUT_EVERY == 0
+        return replace(self, fleet=self.fleet.take(~held), held_out=self.fleet.take(held))
+
+    def score(self, model: Model) -> tuple[float, float]:
+        """RMSE and NMSE: of a field at every cell, and of a survey at its held-out rows."""
         if self.truth is not None:
             return errors_of(model.predict(self.grid.centres()).values, self.truth, self.fleet.unit)
-        estimate = self.fleet.values.copy()
-        unread = np.setdiff1d(np.arange(len(self.fleet)), read)
-        if len(unread):
-            estimate[unread] = model.predict(self.fleet.xy_m[unread]).values
+        rows = self.held_out
+        assert rows is not None
+        estimate = model.predict(rows.xy_m).values
         # Where nothing was heard, any estimate up to the floor may be right.
-        estimate = np.where(self.fleet.below_floor, np.maximum(estimate, self.fleet.values), estimate)
-        return errors_of(estimate, self.fleet.values, self.fleet.unit)
+        estimate = np.where(rows.below_floor, np.maximum(estimate, rows.values), estimate)
+        return errors_of(estimate, rows.values, rows.unit)
 
 
 def errors_of(estimate: Floats, truth: Floats, unit: Unit) -> tuple[float, float]:

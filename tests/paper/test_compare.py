@@ -57,19 +57,20 @@ def made_up(**curves):
     return Comparison(outcomes, "dBm", 5000, [])
 
 
-def test_a_survey_is_scored_at_every_sensor_and_a_woken_one_counts_with_its_reading():
-    survey = Survey(LINE, [-60.0, -70.0, -80.0, -70.0])
-    part, whole = small(survey, strategies=[First()], methods=[Constant(-70.0)], budgets=[4, 1]).outcomes[:2]
-    assert part.rmse == pytest.approx(5.0)
-    assert part.nmse == pytest.approx(0.09**2 / (1 + 0.01 + 0.0001 + 0.01))
-    assert (whole.rmse, whole.nmse) == (0, 0)
+def test_a_survey_is_scored_at_rows_that_no_strategy_can_read():
+    survey = Survey(LINE, [-60.0, -80.0, -80.0, -60.0])
+    result = small(survey, strategies=[First()], methods=[Constant(-70.0)], budgets=[4, 1])
+    assert [outcome.rmse for outcome in result.outcomes] == pytest.approx([10.0] * 4)
+    assert "no budget reads more than 3" in result.warnings[-1]
+    nearest = small(Survey(LINE, [-60.0, -70.0, -90.0, -65.0]), strategies=[First()], budgets=[3])
+    assert min(outcome.rmse for outcome in nearest.outcomes) > 1
 
 
 def test_an_estimate_under_the_floor_is_right_where_nothing_was_heard():
-    survey = Survey(LINE, [-60.0, -100.0, -100.0, -100.0], below_floor=[False, True, True, True])
+    survey = Survey(LINE, [-100.0] * 4, below_floor=[True] * 4)
     methods = {"under": Constant(-110.0), "over": Constant(-98.0)}
     under, over = small(survey, strategies=[First()], methods=methods, budgets=[1], seeds=1).outcomes
-    assert (under.rmse, over.rmse) == pytest.approx((0, np.sqrt(3)))
+    assert (under.rmse, over.rmse) == pytest.approx((0, 2))
 
 
 def test_a_field_is_scored_against_its_truth_without_the_noise():
