@@ -157,13 +157,15 @@ def test_repeats_at_one_place_are_averaged_in_decibels(command, saved):
     assert "one position" in report["warnings"][0]
 
 
-def test_points_outside_the_map_and_files_of_an_earlier_map_are_pointed_out(command, saved, capsys):
+def test_points_outside_the_map_and_files_of_an_earlier_map_are_pointed_out(command, saved, capsys, tmp_path):
     survey = (saved(as_csv("a,b,value", *lattice().T, signal(lattice()))), "--method", "knn", "--grid", 10)
     columns = ("--column", "x=a", "--column", "y=b")
+    out = tmp_path / "out"
     report, _ = command(*survey, *columns, "--at", saved("a,b\n10,10\n5000,0\n", "points.csv"))
     assert report["warnings"] == ["points.csv: 1 of the 2 points lie outside the map"]
+    (out / "suggestions.csv").touch()
     command(*survey, *columns)
-    assert "from an earlier map: estimates.csv" in capsys.readouterr().err
+    assert "from an earlier map: estimates.csv, suggestions.csv" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from orchestrator.formats.outputs.atomic import draft_of, replacing
 from orchestrator.formats.outputs.catalogue import EXPORTS, FILES
 from orchestrator.formats.outputs.content import Content, Scale
 from orchestrator.formats.outputs.estimates import estimate_at
+from orchestrator.formats.outputs.suggestions import NAMES as SUGGESTION_FILES
 from orchestrator.mapping.maps.radio_map import RadioMap
 
 _PROBE_BYTES = 2_000_000
@@ -83,11 +84,12 @@ def title_of(source: SurveyFile) -> str:
 
 
 def left_over(out: Path, written: Sequence[Path]) -> list[str]:
-    """Optional outputs in the folder that belong to an earlier map."""
-    if out / "map.csv" not in written:
+    """Optional outputs and suggestions in the folder that belong to an earlier map."""
+    new = {path.name for path in written}
+    if new.isdisjoint({"map.csv", *SUGGESTION_FILES}):
         return []
-    optional = set(FILES) - set(_names(())) - {path.name for path in written}
-    return [name for name in FILES if name in optional and (out / name).exists()]
+    optional = [name for name in FILES if "map.csv" in new and name not in _names(())]
+    return [name for name in (*optional, *SUGGESTION_FILES) if name not in new and (out / name).exists()]
 
 
 def file_names(result: RunResult) -> list[str]:
