@@ -2,7 +2,7 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
-COPY deploy/broker.sh deploy/openssl.cnf deploy/
+COPY deploy/openssl.cnf deploy/
 COPY protocols protocols
 COPY sensor_sim sensor_sim
 COPY orchestrator orchestrator

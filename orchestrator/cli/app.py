@@ -29,6 +29,7 @@ COMMANDS = (
     "bridge",
     "enrol",
     "retire",
+    "accounts",
     "serve",
     "history",
     "fleet",

@@ -1,48 +1,71 @@
-"""The folder that ``broker.sh init`` made: its site, listeners and accounts."""
+"""The accounts in a broker's folder. Nothing here talks to the running broker.
 
-import os
+Three rules let any change be killed at any point, and repeated:
+
+- ``accounts/NAME`` says who may log in. It appears whole by one rename, and leaves by one.
+- ``write_broker_files`` makes Mosquitto's files follow it, but only for the names at hand.
+- ``revoked/NAME`` holds withdrawn credentials until the running broker has been seen to refuse them.
+  Every change also finishes those.
+"""
+
 import re
-import signal
-import subprocess
-from collections.abc import Sequence
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from orchestrator.enrolment import disk
+from orchestrator.enrolment.authority import Authority, Certificate, key_fits
+from orchestrator.enrolment.passwords import PasswordFile, new_password
 from orchestrator.errors import InputError
-from protocols import Broker
-from protocols.broker import read_secret
 
 ORCHESTRATOR = "orchestrator"
+# This file exists from the first step of ``broker.sh init`` to its last.
+UNFINISHED_INIT = ".unfinished-init"
+NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 
-_SCRIPT = Path(__file__).with_name("broker.sh")
-_ACCOUNT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
-# Each listener is known by a setting that only it has.
-_LISTENERS = {
-    "password": r"password_file .*/nodes\.passwords",
-    "certificate": r"require_certificate true",
-    ORCHESTRATOR: r"password_file .*/orchestrator\.passwords",
-}
+_PAIR = ("node.key", "node.crt")
 
 
 def can_have_account(node: str) -> bool:
-    """Whether ``broker.sh`` accepts this name."""
-    return node != ORCHESTRATOR and _ACCOUNT_NAME.fullmatch(node) is not None
+    """Whether a node's account can have this name."""
+    return node != ORCHESTRATOR and NAME.fullmatch(node) is not None
+
+
+def kind_of(account: Path) -> str:
+    """``certificate`` or ``password``, for an account's folder."""
+    return "certificate" if any((account / name).exists() for name in _PAIR) else "password"
+
+
+def password_in(account: Path) -> str:
+    """The password in an account's folder, or nothing."""
+    return disk.read(account / "password").decode(errors="replace").partition("\n")[0].rstrip("\r")
+
+
+@contextmanager
+def open_accounts(folder: Path) -> Iterator["Accounts"]:
+    """The accounts of the folder that ``broker.sh init`` made, locked against every other command."""
+    folder = folder.absolute()
+    try:
+        (folder / "authority").stat()
+    except PermissionError:
+        raise InputError(f"{folder} is not yours: use sudo") from None
+    except OSError:
+        raise InputError(f"{folder} holds no broker: run deploy/broker.sh init, or name its folder") from None
+    with disk.locked(folder) as scratch:
+        if (folder / UNFINISHED_INIT).exists():
+            raise InputError(f"broker.sh init was interrupted in {folder}: repeat it")
+        yield Accounts(folder, scratch)
 
 
 class Accounts:
-    """Only ``broker.sh`` changes the credentials, so the script and the commands can be mixed."""
+    """Use it only under the folder's lock, as ``open_accounts`` gives it."""
 
-    def __init__(self, folder: Path, pid_file: Path) -> None:
-        self.folder, self._pid_file = folder.absolute(), pid_file
-        try:
-            self._configuration = (folder / "mosquitto.conf").read_text()
-            rule = re.search(r"radiomap/v1/([^/]+)/", (folder / "broker/orchestrator.acl").read_text())
-        except PermissionError:
-            raise InputError(f"{folder} is not yours: use sudo") from None
-        except (OSError, UnicodeError):
-            rule = None
-        if rule is None:
-            raise InputError(f"{folder} holds no broker: run deploy/broker.sh init, or give --broker-dir")
-        self.site = rule[1]
+    def __init__(self, folder: Path, scratch: Path) -> None:
+        self.folder, self._scratch, self._revoked = folder, scratch, folder / "revoked"
+        self.authority = Authority(folder, scratch)
+        self._node_passwords = PasswordFile(folder / "broker/nodes.passwords")
+        self._own_passwords = PasswordFile(folder / "broker/orchestrator.passwords")
 
     def path(self, name: str) -> Path:
         """The folder with all that the account's machine needs."""
@@ -52,68 +75,148 @@ class Accounts:
         """Whether the node has an account."""
         return can_have_account(node) and self.path(node).is_dir()
 
-    def kind(self, name: str) -> str:
-        """``password``, ``certificate`` or ``orchestrator``."""
-        if name == ORCHESTRATOR:
-            return name
-        return "certificate" if (self.path(name) / "node.crt").exists() else "password"
+    def nodes(self) -> list[str]:
+        """The nodes that have an account."""
+        return sorted(path.name for path in (self.folder / "accounts").iterdir() if self.has(path.name))
 
-    def listener(self, kind: str) -> tuple[str, int]:
-        """The address on this machine and the port for that kind of account."""
-        for section in re.split(r"(?m)^listener +", self._configuration)[1:]:
-            place = re.match(r"(\d+) *(\S*)", section)
-            if place and re.search(rf"(?m)^{_LISTENERS[kind]}", section):
-                return "127.0.0.1" if place[2] in ("", "0.0.0.0", "::") else place[2], int(place[1])
-        raise InputError(f"{self.folder / 'mosquitto.conf'} has no listener for {kind} accounts")
+    def withdrawn(self) -> list[str]:
+        """The nodes with withdrawn credentials that the running broker may not know of."""
+        return sorted(path.name for path in self._revoked.glob("*") if can_have_account(path.name))
 
-    def broker(self, name: str) -> Broker:
-        """The broker as that account reaches it from here. It holds the secrets, so it outlasts removal."""
-        account, kind = self.path(name), self.kind(name)
-        url, authority = url_of(*self.listener(kind)), self.folder / "broker/ca.crt"
+    def known(self) -> set[str]:
+        """Every name that has an account, a password, a valid certificate or withdrawn credentials."""
+        names = {*self.nodes(), *self.withdrawn(), *self._node_passwords.names(), *self.authority.valid()}
+        return names - {ORCHESTRATOR}
+
+    def damage(self, node: str) -> str | None:
+        """Why the credentials in the node's folder can never work, if that is so.
+
+        A password or key that has been taken off the server is no damage: the node still has it.
+        """
+        account = self.path(node)
+        if kind_of(account) == "password":
+            taken_away = node in self._node_passwords and not (account / "password").exists()
+            return None if password_in(account) or taken_away else "its folder has no password"
+        if (certificate := self._certificate(account)) is None:
+            return "its certificate is missing or unreadable"
+        if certificate.name != node:
+            return f"its certificate has the name {certificate.name}"
+        if (record := self.authority.record_of(certificate)) is None:
+            return "its certificate is from another authority"
+        if record.revoked or record.expired:
+            return f"its certificate {'is revoked' if record.revoked else 'has expired'}"
+        if (account / "node.key").exists() and not key_fits(account / "node.key", account / "node.crt"):
+            return "its key does not belong to its certificate"
+        return None
+
+    def add(self, name: str, kind: str) -> None:
+        """Make an account with new credentials. It works after ``write_broker_files``."""
+        draft = self._scratch / f"account-{name}"
+        disk.make_folder(draft)
+        self._fill(draft, name, kind)
+        disk.move(draft, self.path(name))
+
+    def replace_credentials(self, node: str, kind: str) -> None:
+        """Give a damaged account new credentials. It stays damaged until the last file is in place."""
+        account, draft = self.path(node), self._scratch / f"old-{node}"
+        disk.make_folder(draft)
+        for name in _PAIR:
+            if (account / name).exists():
+                disk.write(draft / name, (account / name).read_bytes())
+        self._withdraw(node, draft)
+        self._fill(account, node, "certificate" if kind_of(account) == "certificate" else kind)
+
+    def remove(self, node: str) -> None:
+        """Withdraw all of the node's credentials. They stop working after ``write_broker_files``."""
+        self._withdraw(node, self.path(node) if self.has(node) else None)
+
+    def write_broker_files(self, names: Iterable[str]) -> None:
+        """Make the password files and the revocation list admit just the credentials in these accounts."""
+        valid = self.authority.valid()
+        for name in sorted({*names, *self.withdrawn()}):
+            passwords, password = self._passwords(name), self._password(name)
+            if strays := valid.get(name, set()) - self._serials(name):
+                self._withdraw(name, None)
+            for serial in strays:
+                self.authority.revoke(serial)
+            if password is None:
+                passwords.remove(name)
+            elif password:
+                passwords.set(name, password)
+            if self._exists(name) and not disk.read(self.path(name) / "ca.crt"):
+                disk.write(self.path(name) / "ca.crt", self.authority.root)
+        self.authority.save()
+        self._node_passwords.save()
+        self._own_passwords.save()
+
+    def disagreements(self) -> Iterator[tuple[str, str]]:
+        """Each name or file of which the accounts and Mosquitto's files say different things, and what."""
+        valid, withdrawn = self.authority.valid(), set(self.withdrawn())
+        if not self.authority.list_is_current:
+            yield "revoked.crl", "it is unreadable, or lacks a revoked certificate"
+        for name in [ORCHESTRATOR, *sorted(self.known())]:
+            passwords, password = self._passwords(name), self._password(name)
+            if name in withdrawn:
+                yield name, "the withdrawal of its credentials is unfinished"
+            if self.has(name) and (damage := self.damage(name)):
+                yield name, damage
+            elif password and not passwords.admits(name, password):
+                yield name, "the password file lacks its password"
+            elif self._exists(name) and not disk.read(self.path(name) / "ca.crt"):
+                yield name, "its folder has no ca.crt"
+            if password is None and name in passwords:
+                yield name, "the password file admits it, but no account has that password"
+            if valid.get(name, set()) - self._serials(name):
+                yield name, "a certificate with its name is valid, but no account holds that"
+
+    def old_credentials(self, node: str) -> list[Path]:
+        """Folders with withdrawn credentials of the node, which Mosquitto's files no longer admit."""
+
+        def is_refused(account: Path) -> bool:
+            if certificate := self._certificate(account):
+                record = self.authority.record_of(certificate)
+                return bool(record and record.revoked)
+            return not self._node_passwords.admits(node, password_in(account))
+
+        return list(filter(is_refused, sorted((self._revoked / node).glob("*"))))
+
+    def forget_withdrawn(self, node: str) -> None:
+        """Delete the node's old credentials, once the running broker refuses them."""
+        disk.move(self._revoked / node, self._scratch / f"withdrawn-{node}")
+
+    def _withdraw(self, node: str, credentials: Path | None) -> None:
+        # A certificate logs in under the name that it bears, in whichever folder it lies.
+        certificate = self._certificate(credentials) if credentials else None
+        for name in filter(can_have_account, {node, certificate.name if certificate else node}):
+            disk.make_folder(self._revoked)
+            disk.make_folder(self._revoked / name)
+        if credentials:
+            disk.move(credentials, self._revoked / node / secrets.token_hex(8))
+
+    def _fill(self, account: Path, name: str, kind: str) -> None:
+        disk.write(account / "ca.crt", self.authority.root)
         if kind == "certificate":
-            return Broker(
-                url, ca_file=authority, cert_file=account / "node.crt", key_file=account / "node.key"
-            )
-        return Broker(url, ca_file=authority, username=name, password=read_secret(account / "password"))
+            key, certificate = self.authority.issue(name)
+            disk.write(account / "node.key", key)
+            disk.write(account / "node.crt", certificate)
+        else:
+            disk.write(account / "password", f"{new_password()}\n".encode())
 
-    def hosts(self) -> list[str]:
-        """The names and addresses in the broker's certificate, with loopback last."""
-        text = _run(
-            "openssl", "x509", "-noout", "-ext", "subjectAltName", "-in", self.folder / "broker/broker.crt"
-        )
-        hosts = re.findall(r"(?:DNS|IP Address):([^,\s]+)", text)
-        return sorted(hosts, key=lambda host: host in ("localhost", "127.0.0.1"))
+    def _exists(self, name: str) -> bool:
+        return self.has(name) or name == ORCHESTRATOR
 
-    def change(self, action: str, nodes: Sequence[str]) -> None:
-        """Run ``broker.sh add``, ``certify`` or ``remove``, and have Mosquitto read its files again."""
-        if nodes:
-            _run("sh", _SCRIPT, action, *nodes, environment={"BROKER_DIR": str(self.folder)})
-        self._reload()
+    def _passwords(self, name: str) -> PasswordFile:
+        return self._own_passwords if name == ORCHESTRATOR else self._node_passwords
 
-    def _reload(self) -> None:
-        """Callers find out by connecting whether this worked."""
-        try:
-            pid = int(self._pid_file.read_text())
-            # A file left by a crash may name another program by now.
-            if Path(f"/proc/{pid}/comm").read_text().strip() == "mosquitto":
-                os.kill(pid, signal.SIGHUP)
-        except (OSError, ValueError):
-            pass
+    def _password(self, name: str) -> str | None:
+        """None if the name should have no password, and empty if its folder does not tell."""
+        if not self._exists(name) or kind_of(self.path(name)) == "certificate":
+            return None
+        return password_in(self.path(name))
 
+    def _serials(self, name: str) -> set[str]:
+        certificate = self._certificate(self.path(name)) if self.has(name) else None
+        return {certificate.serial} if certificate else set()
 
-def url_of(host: str, port: int) -> str:
-    """
-    >>> url_of("2001:db8::1", 8883)
-    'mqtts://[2001:db8::1]:8883'
-    """
-    return f"mqtts://[{host}]:{port}" if ":" in host else f"mqtts://{host}:{port}"
-
-
-def _run(*command: str | Path, environment: dict[str, str] | None = None) -> str:
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (environment or {}))
-    except OSError as error:
-        raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
-    if done.returncode:
-        raise InputError(done.stderr.strip().removeprefix("broker.sh: "))
-    return done.stdout
+    def _certificate(self, account: Path) -> Certificate | None:
+        return self.authority.read(account / "node.crt")

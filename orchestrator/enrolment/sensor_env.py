@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from orchestrator.enrolment.accounts import Accounts, url_of
+from orchestrator.enrolment.mosquitto import Mosquitto, url_of
 from orchestrator.errors import InputError
 
 
@@ -18,10 +18,9 @@ def assignment(variable: str, words: Sequence[str]) -> str:
     return variable + '="' + re.sub(r'[\\"$`]', r"\\\g<0>", " ".join(map(_quoted, words))) + '"'
 
 
-def connection_options(accounts: Accounts, node: str, host: str) -> list[str]:
+def connection_options(server: Mosquitto, node: str, kind: str, host: str) -> list[str]:
     """Paths start at the folder into which the node's account is copied."""
-    kind = accounts.kind(node)
-    words = ["--broker", url_of(host, accounts.listener(kind)[1]), "--site", accounts.site]
+    words = ["--broker", url_of(host, server.listener(kind)[1]), "--site", server.site]
     if kind == "certificate":
         words += ["--node", node, "--cert-file", f"{node}/node.crt", "--key-file", f"{node}/node.key"]
     else:

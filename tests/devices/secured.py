@@ -2,11 +2,13 @@
 
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+from orchestrator.cli.app import application
 from protocols import Broker
 from tests.support.servers import Server, free_port, listening, require, wait_until
 
@@ -31,6 +33,9 @@ class Site:
         )
         assert done.returncode == expect, done.stderr
         return done
+
+    def do(self, *arguments):
+        command(*arguments, *self.where)
 
     def account(self, name):
         return self.folder / "accounts" / name
@@ -73,9 +78,25 @@ class Site:
 
 
 @contextmanager
+def running_site():
+    """A site whose Mosquitto runs. ``where`` are the options that lead ``radiomap enrol`` to it."""
+    with new_site() as site, site.serving() as site.server:
+        shutil.copy(site.folder / "conf.d/radiomap.conf", site.folder / "mosquitto.conf")
+        site.pid_file = site.folder / "pid"
+        site.pid_file.write_text(str(site.server.process.pid))
+        site.where = ["--broker-dir", site.folder, "--pid-file", site.pid_file]
+        yield site
+
+
+def command(name, *arguments):
+    """Run a command in this process, so that its error is raised."""
+    application([name])([name, *map(str, arguments)], standalone_mode=False)
+
+
+@contextmanager
 def new_site(name="campus"):
     require("openssl")
-    require("mosquitto_passwd", "mosquitto")
+    require("mosquitto")
     # Started by root, Mosquitto becomes its own user, who cannot enter pytest's folders.
     with tempfile.TemporaryDirectory() as parent:
         Path(parent).chmod(0o755)

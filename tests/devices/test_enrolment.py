@@ -9,30 +9,20 @@ from contextlib import AsyncExitStack, ExitStack
 import pytest
 
 from orchestrator.campaign.mqtt.connection import Connection
-from orchestrator.cli.app import application
 from orchestrator.enrolment import admission
 from orchestrator.errors import InputError
 from orchestrator.store import Database, History
 from protocols import Broker, BrokerError, Node, Sensor, SettingError
 from protocols.link import Link
-from tests.devices.secured import DEPLOY, ORCHESTRATOR, new_site
+from tests.devices.secured import DEPLOY, ORCHESTRATOR, command, running_site
 from tests.support.commands import background
 from tests.support.fleets import eventually
 from tests.support.servers import wait_until
 
 
-def command(name, *arguments):
-    application([name])([name, *map(str, arguments)], standalone_mode=False)
-
-
 @pytest.fixture
 def site():
-    with new_site() as site, site.serving() as site.server:
-        shutil.copy(site.folder / "conf.d/radiomap.conf", site.folder / "mosquitto.conf")
-        site.pid_file = site.folder / "pid"
-        site.pid_file.write_text(str(site.server.process.pid))
-        where = ["--broker-dir", site.folder, "--pid-file", site.pid_file]
-        site.do = lambda *arguments: command(*arguments, *where)
+    with running_site() as site:
         yield site
 
 
@@ -157,6 +147,8 @@ def test_a_change_that_has_not_reached_the_broker_is_an_error(site, monkeypatch)
         site.pid_file.write_text(str(bystander.pid))
         with pytest.raises(BrokerError, match="refuses them: reload it"):
             site.do("enrol", "gate")
+        with pytest.raises(BrokerError, match="still admits"):
+            site.do("retire", "roof")
         with pytest.raises(BrokerError, match="still admits"):
             site.do("retire", "roof")
         assert bystander.poll() is None

@@ -13,7 +13,8 @@ from orchestrator.cli.commands.sensor import PlaceFlags, StationFlags
 from orchestrator.cli.options.accounts import BROKER_DIR, PID_FILE, BrokerDir, PidFile
 from orchestrator.cli.options.groups import with_groups
 from orchestrator.enrolment import nodes as enrolment
-from orchestrator.enrolment.accounts import Accounts
+from orchestrator.enrolment.accounts import open_accounts
+from orchestrator.enrolment.mosquitto import Mosquitto
 from orchestrator.errors import InputError
 from protocols.drivers.station import SENSOR_ID
 from protocols.logs import get_logger
@@ -50,14 +51,15 @@ def enrol(
     stations = _from_fleet(fleet, station) if fleet else dict.fromkeys(nodes or (), station)
     if len(stations) > 1 and (station.place.x, station.place.lat) != (None, None):
         raise InputError("a position is for one node: give those of several in a fleet file")
-    accounts = Accounts(broker_dir, pid_file)
     options = {node: list(_as_options(flags)) for node, flags in stations.items()}
-    texts, new = enrolment.enrol(accounts, options, certificate=certificate, host=host)
-    for node, text in texts.items():
-        print(f"# {accounts.path(node) / 'sensor.env'}\n{text}")
-    if unplaced := sum(flags.place == PlaceFlags() for flags in stations.values()):
-        log.warning("without a position, a sensor is used only if a fleet file gives one", nodes=unplaced)
-    asyncio.run(enrolment.confirm_enrolled(accounts, new))
+    with open_accounts(broker_dir) as accounts:
+        server, kind = Mosquitto(accounts.folder, pid_file), "certificate" if certificate else "password"
+        texts, new = enrolment.enrol(accounts, server, options, kind=kind, host=host)
+        for node, text in texts.items():
+            print(f"# {accounts.path(node) / 'sensor.env'}\n{text}")
+        if unplaced := sum(flags.place == PlaceFlags() for flags in stations.values()):
+            log.warning("without a position, a sensor is used only if a fleet file gives one", nodes=unplaced)
+        asyncio.run(enrolment.apply_enrolment(accounts, server, list(texts), new=new))
 
 
 def _from_fleet(path: Path, common: StationFlags) -> dict[str, StationFlags]:

@@ -10,7 +10,8 @@ from orchestrator.cli.options.accounts import BROKER_DIR, PID_FILE, BrokerDir, P
 from orchestrator.cli.options.broker import BrokerFlags, require_site
 from orchestrator.cli.options.groups import with_groups
 from orchestrator.enrolment import nodes as enrolment
-from orchestrator.enrolment.accounts import Accounts
+from orchestrator.enrolment.accounts import open_accounts
+from orchestrator.enrolment.mosquitto import Mosquitto
 from orchestrator.errors import InputError
 
 
@@ -32,5 +33,6 @@ def retire(
     elif replace(link, username=None) != BrokerFlags():
         raise InputError("--site and the credentials go with --broker")
     else:
-        asyncio.run(enrolment.retire(Accounts(broker_dir, pid_file), nodes))
+        with open_accounts(broker_dir) as accounts:
+            asyncio.run(enrolment.retire(accounts, Mosquitto(accounts.folder, pid_file), nodes))
     print(f"Retired {', '.join(nodes)}")

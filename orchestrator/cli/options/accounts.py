@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-BROKER_DIR = Path("/etc/mosquitto/radiomap")
+from orchestrator.enrolment.installation import DEFAULT_FOLDER
+
+BROKER_DIR = Path(DEFAULT_FOLDER)
 PID_FILE = Path("/run/mosquitto/mosquitto.pid")
 
 BrokerDir = Annotated[
