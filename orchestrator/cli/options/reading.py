@@ -106,9 +106,12 @@ class ReadFlags:
 
 def print_reading(source: "SurveyFile") -> list[str]:
     """Say how the files were understood, and return the warnings for a report."""
+    files: dict[str, list[str]] = {}
     for part in source.parts or [source]:
-        for note in [f"read as {part.profile}"] * bool(part.profile) + part.notes:
-            print(f"{part.path.name}: {note}")
+        for note in [*[f"read as {part.profile}"] * bool(part.profile), part.mapped, *part.notes]:
+            files.setdefault(note, []).append(part.path.name)
+    for note, names in files.items():
+        print(f"{', '.join(names) if len(names) < 4 else f'{names[0]} and {len(names) - 1} more'}: {note}")
     return summary.print_warnings(source.warnings, None if source.parts else source.path)
 
 

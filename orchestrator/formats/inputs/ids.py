@@ -2,18 +2,24 @@
 
 import re
 import unicodedata
+import zlib
 from collections.abc import Callable
 
 import numpy as np
 
 from orchestrator.formats.tables.formula_guard import unguard
 from orchestrator.formats.tables.numbers import MISSING
+from orchestrator.formats.tables.roles import describe_column
 from orchestrator.formats.tables.table import Table
 from orchestrator.mapping.data.arrays import TEXT, Indices, Texts
 from orchestrator.mapping.layers.rows import coded
 
-# Android's numbers for a cell that it has not identified.
-_UNIDENTIFIED = MISSING | {"-1", "2147483647", "9223372036854775807", "268435455", "unknown"}
+MAX_ID_LENGTH = 200
+# What Android and modems write for a cell or an access point that they have not identified.
+_UNIDENTIFIED = MISSING | {
+    *("-1", "2147483647", "9223372036854775807", "268435455", "4294967295", "68719476735"),
+    *("ffffffff", "0xffffffff", "unknown", "00:00:00:00:00:00", "02:00:00:00:00:00", "ff:ff:ff:ff:ff:ff"),
+}
 
 
 def read_ids(table: Table, index: int | None) -> Texts:
@@ -25,7 +31,20 @@ def read_ids(table: Table, index: int | None) -> Texts:
         cells[marked] = np.array(
             [t[2:-1] if t[:2] == '="' and t[-1] == '"' else unguard(t) for t in texts], TEXT
         )
+    if index is not None and (np.strings.str_len(cells) > MAX_ID_LENGTH).any():
+        warning = (
+            f"names in {describe_column(table, index)} were cut to the limit of {MAX_ID_LENGTH} characters"
+        )
+        table.warnings.extend({warning} - set(table.warnings))
+        cells = respelt(cells, _shortened)
     return cells
+
+
+def _shortened(text: str) -> str:
+    """It ends in a digest of the whole, so that two names stay two."""
+    if len(text) <= MAX_ID_LENGTH:
+        return text
+    return f"{text[: MAX_ID_LENGTH - 9]}…{zlib.crc32(text.encode(errors='replace')):08x}"
 
 
 def respelt(texts: Texts, spell: Callable[[str], str]) -> Texts:

@@ -1,18 +1,21 @@
 """The position columns of a table, and what they mean on Earth."""
 
 import re
+import shlex
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.formats.inputs.value_column import likely_values
 from orchestrator.formats.options import LOCAL
-from orchestrator.formats.tables.columns import DEGREES, METRES, PIXELS, split_name
+from orchestrator.formats.tables.columns import DEGREES, METRES, PIXELS, name_rank, split_name
+from orchestrator.formats.tables.contents import Contents, is_void
 from orchestrator.formats.tables.formula_guard import unguard
 from orchestrator.formats.tables.numbers import Numbers, read_numbers
-from orchestrator.formats.tables.roles import Roles, describe_header
-from orchestrator.formats.tables.table import Table
+from orchestrator.formats.tables.roles import Roles, describe_header, option_name
+from orchestrator.formats.tables.table import HEADER_WITHIN_ROWS, Table
 from orchestrator.formats.tables.text import quoted
 from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.data.frame import Frame
@@ -21,6 +24,7 @@ from orchestrator.mapping.data.readings import Readings
 
 WGS84 = "EPSG:4326"
 _DEGREE_M = 111_195.0
+_MAX_COLUMNS_GUESSED = 100
 # A length that is wrong by this share changes a free-space loss by 0.4 dB, and an area by a tenth.
 _MAX_DISTORTION = 0.05
 
@@ -88,7 +92,13 @@ def find_axes(table: Table, roles: Roles, crs: str | None) -> Axes | None:
     complete = [pair for pair in pairs if all(roles.candidates(role) for role in pair)]
     if not complete:
         return None
-    filled = (pair for pair in complete if (table.column(roles.candidates(pair[0])[0]) != "").any())
+    # A position that is only nested comes after a plain one.
+    complete.sort(key=lambda pair: name_rank(pair[0], table.header[roles.candidates(pair[0])[0]]) == 2)
+    filled = (
+        pair
+        for pair in complete
+        if not is_void(table, roles.candidates(pair[0])[0], or_zero=pair[0] == "lon")
+    )
     pair = next(filled, complete[0])
     east, north = roles.find(pair[0]), roles.find(pair[1])
     assert east is not None
@@ -100,18 +110,51 @@ def find_axes(table: Table, roles: Roles, crs: str | None) -> Axes | None:
 def require_axes(table: Table, roles: Roles, crs: str | None) -> Axes:
     if axes := find_axes(table, roles, crs):
         return axes
+    advice = "name or number them with --column lat=... --column lon=..., or x and y"
+    if len(table) >= HEADER_WITHIN_ROWS:
+        advice += f". A header must be among the first {HEADER_WITHIN_ROWS:,} lines"
+    if guessed := _guessed_columns(table, roles):
+        options = (
+            f"--column {shlex.quote(f'{role}={option_name(table, at)}')}" for role, at in guessed.items()
+        )
+        advice = (
+            f"by their contents, give {' '.join(options)}, or exchange lat and lon if it is the other way"
+        )
     raise InputError(
-        f"{table.path} has no pair of lat and lon, or x and y columns ({describe_header(table)}): "
-        "name or number them with --column lat=... --column lon=..., or x and y"
+        f"{table.path} has no pair of lat and lon, or x and y columns ({describe_header(table)}): {advice}"
     )
+
+
+def has_axes(roles: Roles) -> bool:
+    return any(all(map(roles.candidates, pair)) for pair in (("lon", "lat"), ("x", "y")))
+
+
+def _guessed_columns(table: Table, roles: Roles) -> dict[str, int]:
+    """Contents cannot tell a latitude from a longitude for sure, so this is only advice."""
+    free = [at for at in range(min(len(table.header), _MAX_COLUMNS_GUESSED)) if at not in roles.taken]
+    contents = {at: Contents.of(table, at) for at in free}
+    found = [at for at, each in contents.items() if each.can_be_degrees and not each.is_constant]
+    if len(found) != 2:
+        return {}
+    first, second = found
+    if np.abs(contents[first].values).max() > 90 or re.search("(?i)lon|lng", table.header[first]):
+        first, second = second, first
+    guessed = {"lat": first, "lon": second}
+    roles.taken.update(found)
+    if not roles.candidates("value") and len(values := likely_values(table, roles)) == 1:
+        ((at, only),) = values.items()
+        guessed |= {"value": at} if only.can_be_dbm else {}
+    return guessed
 
 
 def place(table: Table, axes: Axes, east: Numbers, north: Numbers) -> Placed:
     for column in (east, north):
         column.values[column.bounded] = np.nan
     if axes.degrees:
-        _apply_hemispheres(table, axes.east, east.values, "EW")
-        _apply_hemispheres(table, axes.north, north.values, "NS")
+        lettered = _apply_hemispheres(table, axes.east, east.values, "EW")
+        lettered &= _apply_hemispheres(table, axes.north, north.values, "NS")
+        if lettered:
+            _convert_minutes(table, axes, east.values, north.values)
         return _place_degrees(table, axes, np.column_stack([east.values, north.values]))
     if axes.pixels:
         return _place_pixels(table, axes, np.column_stack([east.values, north.values]))
@@ -166,17 +209,40 @@ def transform(positions: Floats, source: str, target: str) -> Floats:
     return np.column_stack(transformer.transform(positions[:, 0].tolist(), positions[:, 1].tolist()))
 
 
-def _apply_hemispheres(table: Table, index: int, degrees: Floats, letters: str) -> None:
-    """Some loggers write unsigned degrees, with the hemisphere in the header or in the next column."""
+def _apply_hemispheres(table: Table, index: int, degrees: Floats, letters: str) -> bool:
+    """Some loggers write unsigned degrees, with the hemisphere in the header or in the next column.
+
+    The result is whether the file names the hemisphere, in those places or in the cells.
+    """
     negative = letters[1]
-    flip = np.full(len(table), (split_name(table.header[index]).unit or "").lstrip("°deg ") == negative)
+    in_header = (split_name(table.header[index]).unit or "").lstrip("°deg ")
+    flip = np.full(len(table), in_header == negative)
+    own = "".join(table.cells[:: len(table) // 200 + 1, index].tolist())
+    is_named = in_header in set(letters) or any(letter in own for letter in letters)
     if index + 1 < len(table.header):
         sample = {cell.strip().upper() for cell in table.cells[:: len(table) // 200 + 1, index + 1].tolist()}
         named = re.sub("[^A-Z]", "", table.header[index + 1].upper())
         says_so = named in (letters, letters[::-1], "") or re.search("HEMI|REF|INDIC|LAT|LON|NS|EW", named)
         if says_so and sample & set(letters):
             flip |= np.strings.upper(table.column(index + 1)) == negative
+            is_named = True
     degrees[flip] = -np.abs(degrees[flip])
+    return is_named
+
+
+def _convert_minutes(table: Table, axes: Axes, lon: Floats, lat: Floats) -> None:
+    """NMEA writes 47° 18.5' as 4718.5, with four digits before the point even beside the equator."""
+    known = np.isfinite(lon) & np.isfinite(lat) & (lat != 0)
+    cells = table.cells[known, axes.north][:200].tolist()
+    padded = sum(re.match(r"[NS\s]*\d{4}[.,]", cell) is not None for cell in cells)
+    too_large = (np.abs(lat[known]) > 180) | (np.abs(lon[known]) > 360)
+    in_minutes = (np.abs(lat) % 100 < 60) & (np.abs(lon) % 100 < 60)
+    if not cells or max(padded / len(cells), too_large.mean()) <= 0.5 or in_minutes[known].mean() < 0.9:
+        return
+    for degrees in (lon, lat):
+        whole, minutes = np.divmod(np.abs(degrees), 100)
+        degrees[:] = np.where(in_minutes, np.sign(degrees) * (whole + minutes / 60), np.nan)
+    table.notes.append("the positions were read as degrees and minutes, ddmm.mmmm")
 
 
 def _place_pixels(table: Table, axes: Axes, pixels: Floats) -> Placed:
@@ -200,8 +266,8 @@ def _place_degrees(table: Table, axes: Axes, lon_lat: Floats) -> Placed:
     if impossible.sum() > np.isfinite(lon_lat).all(axis=1).sum() / 2:
         row = int(impossible.argmax())
         hint = (
-            "convert them to decimal degrees, or if they are projected, "
-            "give --crs and name them as in --column x=... --column y=..."
+            "convert them to decimal degrees, or add the hemispheres if they are ddmm.mmmm; "
+            "if they are projected, give --crs and name them as in --column x=... --column y=..."
         )
         if abs(lon[row]) <= 90 and abs(lat[row]) <= 180:
             hint = f"if the two are swapped, give --column lat={axes.east + 1} --column lon={axes.north + 1}"

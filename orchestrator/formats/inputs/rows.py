@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Self, get_args
 
 import numpy as np
@@ -11,7 +10,14 @@ from orchestrator.errors import InputError
 from orchestrator.formats.inputs.filters import Choice, NothingLeftError, filter_rows
 from orchestrator.formats.inputs.ids import combined, read_ids
 from orchestrator.formats.inputs.loggers import frozen_positions, relayed, stale_values
-from orchestrator.formats.inputs.positions import in_metres, place, read_altitudes, require_axes
+from orchestrator.formats.inputs.positions import (
+    Axes,
+    has_axes,
+    in_metres,
+    place,
+    read_altitudes,
+    require_axes,
+)
 from orchestrator.formats.inputs.signals import read_signals
 from orchestrator.formats.inputs.times import Times, within
 from orchestrator.formats.inputs.transmitters import (
@@ -22,16 +28,17 @@ from orchestrator.formats.inputs.transmitters import (
     level_as_floor,
 )
 from orchestrator.formats.inputs.unheard import in_scans, look_like_dead_zone
-from orchestrator.formats.inputs.values import find_value, header_unit
-from orchestrator.formats.inputs.wide import lengthened
+from orchestrator.formats.inputs.value_column import named_value, unnamed_value
+from orchestrator.formats.inputs.values import header_unit
+from orchestrator.formats.inputs.wide import EACH, lengthened
 from orchestrator.formats.options import BLANK, ReadOptions
 from orchestrator.formats.profiles import NO_PROFILE, recognise
 from orchestrator.formats.profiles.lora import RELAYED
 from orchestrator.formats.profiles.profile import Columns, Profile
 from orchestrator.formats.tables.columns import POSITION_ROLES
-from orchestrator.formats.tables.loading import load_table
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import Roles
+from orchestrator.formats.tables.serial_dates import spell_serial_dates
 from orchestrator.formats.tables.table import Table
 from orchestrator.mapping.data.arrays import TEXT, Floats, Indices, Mask, Texts
 from orchestrator.mapping.data.layout import without_fix
@@ -90,28 +97,32 @@ class Rows:
         return in_metres(self.readings.positions, self.readings)
 
 
-def read_rows(path: Path, options: ReadOptions) -> Rows:
+def read_rows(table: Table, options: ReadOptions) -> Rows:
     """A file that is ambiguous or unusable is an InputError."""
-    table, profile = _recognised(load_table(path, options, ("value", *POSITION_ROLES)), options)
+    table, profile = _recognised(table, options)
+    if dict(options.columns).get("value") == EACH and "transmitter" in table.origins:
+        options = replace(options, columns=tuple(pair for pair in options.columns if pair[0] != "value"))
+    spell_serial_dates(table, Roles(table, _ROLES, options.columns).chosen.get("time"))
     count = len(table)
     table, choice = _filtered(table, profile, options)
     roles = Roles(table, _ROLES, options.columns)
     # Asked first, since assigning fills some columns from others.
     known = {cause: test(Columns(table)) for cause, test in profile.leave_out.items()}
-    profile.assign(table, roles)
+    ratios = profile.assign(table, roles)
     recent, times, time = _in_period(table, roles, options)
     table = roles.table = table.take(recent)
     known = {cause: faulty[recent] for cause, faulty in known.items()}
     choice = choice.take(recent)
 
+    # Other transmitters may have their values in another column.
+    wanted = table.take(choice.wanted) if choice.wanted.any() else table
+    value = named_value(wanted, roles, options.unit) if has_axes(roles) else None
     axes = require_axes(table, roles, options.crs or profile.crs)
     axes = axes.in_pixels(table, profile.pixels, options.pixel_size)
     floors, floor = find_floors(table, roles, as_written=profile.is_checked)
-    # Other transmitters may have their values in another column.
-    roles.table = table.take(choice.wanted) if choice.wanted.any() else table
-    value = find_value(roles.table, roles)
-    roles.table = table
-    stated = header_unit(table.header[value])
+    if value is None:
+        value = unnamed_value(wanted, roles, lambda: _plain_positions(wanted, axes, options))
+    stated = header_unit(table.header[value]) or ("dB" if value in ratios else None)
     kind = "small" if Unit(stated or options.unit or "linear").is_decibel else "any"
     east, north, numbers = read_numbers(table, [*axes.kinds, (value, kind)], options.decimal)
     placed = place(table, axes, east, north)
@@ -221,14 +232,10 @@ def _in_period(table: Table, roles: Roles, options: ReadOptions) -> tuple[Mask, 
     if time is not None:
         times = Times.read(read_ids(table, time), None if date is None else table.column(date))
     if options.since is None and options.until is None:
-        if (
-            times.doubt
-            and len(
-                {text.split()[0] for text in table.column(time if date is None else date).tolist() if text}
+        if times.doubt:
+            table.warnings.append(
+                f"its days were not compared, and its age is not known, since {times.doubt}"
             )
-            > 1
-        ):
-            table.warnings.append(f"its days were not compared, since {times.doubt}")
         return np.ones(len(table), bool), times, time
     keep = within(times, options)
     if not (span := times.span()):
@@ -294,6 +301,10 @@ def _plain_numbers(table: Table, index: int | None) -> Floats:
     if index is None:
         return np.full(len(table), np.nan)
     return read_numbers(table, [(index, "small")], None)[0].values
+
+
+def _plain_positions(table: Table, axes: Axes, options: ReadOptions) -> Floats:
+    return np.column_stack([each.values for each in read_numbers(table, axes.kinds, options.decimal)])
 
 
 def _rounds(table: Table, index: int | None) -> Indices:

@@ -64,6 +64,8 @@ def read_signals(
             mark_unheard(numbers, code)
     lowest, highest = profile.measurable if knows_column else (-np.inf, np.inf)
     unmeasured = ((numbers.values < lowest) | (numbers.values > highest)) & ~numbers.bounded
+    if profile.clipped and knows_column:
+        _mark_clipped(table, numbers, ~unmeasured, *profile.clipped)
     unit = settle_unit(table, numbers, roles.find("unit", strict=False), stated, options.unit)
     if "value" not in roles.given and not profile.is_checked and unit.is_decibel:
         _correct_under_noise(table, roles, index, numbers, profile)
@@ -81,6 +83,23 @@ def read_signals(
         "a value that is no measurement": unmeasured,
     }
     return Signals(numbers.values, below_floor, unit, blank & ~below_floor, status == "error", faults)
+
+
+def _mark_clipped(table: Table, numbers: Numbers, measured: Mask, lowest: float, highest: float) -> None:
+    """A value past either end shows that this file holds the receiver's own levels."""
+    values = numbers.values
+    if (measured & ((values < lowest) | (values > highest))).any():
+        return
+    numbers.bounded |= values == lowest
+    if count := int((values == lowest).sum()):
+        table.notes.append(
+            f"{count:,} readings of {lowest:g}, where the tool's scale begins, mean that or less"
+        )
+    if count := int((values == highest).sum()):
+        table.warnings.append(
+            f"{count:,} readings of {highest:g}, where the tool's scale ends, mean that or more: "
+            f"the map is too low around them, and says nothing of a threshold above {highest:g}"
+        )
 
 
 def _status(text: str) -> str:

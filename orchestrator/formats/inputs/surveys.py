@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.formats.inputs.filters import NothingLeftError
 from orchestrator.formats.inputs.ids import combined
-from orchestrator.formats.inputs.joining import BY_DATE, file_names, join
+from orchestrator.formats.inputs.joining import BY_DATE, BY_FILE, file_names, join
 from orchestrator.formats.inputs.mixture import files_warning, mixture_warning
 from orchestrator.formats.inputs.positions import in_metres
 from orchestrator.formats.inputs.revisits import revisit_warning
@@ -23,7 +24,10 @@ from orchestrator.formats.inputs.values import (
     transmit_warning,
 )
 from orchestrator.formats.options import NO_OPTIONS, ReadOptions
-from orchestrator.formats.tables.roles import option_name
+from orchestrator.formats.tables.columns import POSITION_ROLES
+from orchestrator.formats.tables.loading import load_table, stacked
+from orchestrator.formats.tables.roles import describe_column, option_name
+from orchestrator.formats.tables.table import Table
 from orchestrator.mapping.data.arrays import Indices
 from orchestrator.mapping.data.readings import Readings, Survey
 
@@ -39,6 +43,7 @@ class SurveyFile:
     of rows that ``where``, ``since`` and ``until`` removed. ``warnings`` are sentences for the user, and
     cover the skipped rows. ``notes`` say how the file was understood, and ``profile`` which tool wrote it.
     ``period`` is the first and last time. ``pixel_scale`` multiplied x and y, if they were pixels.
+    ``mapped`` is a sentence that names the columns that were used.
 
     Several files have an account each in ``parts``. The rest is their sum, with the first one's ``path``.
     """
@@ -57,6 +62,7 @@ class SurveyFile:
     period: tuple[datetime, datetime] | None = None
     pixel_scale: tuple[float, float] | None = None
     parts: tuple["SurveyFile", ...] = ()
+    mapped: str = field(default="", kw_only=True)
 
 
 def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
@@ -69,9 +75,9 @@ def read_surveys(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> Su
     if not 0 < len(paths) <= MAX_FILES:
         raise InputError(f"a survey is 1 to {MAX_FILES:,} files, not {len(paths):,}")
     parts, emptied = [], []
-    for path in {Path(path).resolve(): Path(path) for path in paths}.values():
+    for table in _tables(paths, options):
         try:
-            parts.append(read_rows(path, options))
+            parts.append(read_rows(table, options))
         except NothingLeftError as error:
             emptied.append(str(error))
     if not parts:
@@ -91,6 +97,31 @@ def read_surveys(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> Su
         revisit = revisit_warning(readings, xy_m, layers, times, BY_DATE)
         doubts = [revisit or (files_warning(readings, layers, files) if len(parts) > 1 else None)]
     return replace(whole, warnings=[*whole.warnings, *filter(None, doubts)], period=times.span())
+
+
+def _tables(paths: Sequence[Path], options: ReadOptions) -> list[Table]:
+    """Some loggers write a file for each scan. Only together do those show what their columns are."""
+    distinct = {Path(path).resolve(): Path(path) for path in paths}.values()
+    tables = [load_table(path, options, ("value", *POSITION_ROLES)) for path in distinct]
+    is_scan = [table.noun == "record" and table.lines[-1] == 1 for table in tables]
+    if sum(is_scan) < 2 or BY_FILE in map(str.lower, options.split):
+        return tables
+    return [
+        stacked(list(compress(tables, is_scan))),
+        *(t for t, scan in zip(tables, is_scan, strict=True) if not scan),
+    ]
+
+
+def _mapped(rows: Rows) -> str:
+    table, used = rows.table, rows.used
+    axes = dict.fromkeys(describe_column(table, used[role]) for role in POSITION_ROLES if role in used)
+    layers = [
+        at
+        for role, at in used.items()
+        if role in ("transmitter", "floor") and table.header[at] not in table.origins
+    ]
+    by = f", for each {' and '.join(describe_column(table, at) for at in layers)}" if layers else ""
+    return f"mapped {describe_column(table, used['value'])} at {' and '.join(axes)}{by}"
 
 
 def _account(rows: Rows, readings: Readings, options: ReadOptions) -> SurveyFile:
@@ -115,6 +146,7 @@ def _account(rows: Rows, readings: Readings, options: ReadOptions) -> SurveyFile
         rows.profile.name or None,
         rows.times.span(),
         rows.pixel_scale,
+        mapped=_mapped(rows),
     )
 
 

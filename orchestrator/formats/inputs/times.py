@@ -158,7 +158,9 @@ def _standard(text: str) -> tuple[float, float] | None:
 
 def _day_comes_first(texts: list[str]) -> tuple[bool | None, str]:
     """01.02.2026 is in February everywhere, but 01/02/2026 is only if another date shows it."""
-    found = [match for text in texts if (match := re.match(r"(\d\d?)([-./])(\d\d?)\2\d\d", text))]
+    found = [
+        match for text in texts if (match := re.match(r"(?:[^\W\d]+, )?(\d\d?)([-./])(\d\d?)\2\d\d", text))
+    ]
     if not found or any(int(match[1]) > 12 or match[2] == "." for match in found):
         return True, ""
     if any(int(match[3]) > 12 for match in found) or all(int(match[1]) == int(match[3]) for match in found):

@@ -7,7 +7,15 @@ from typing import Self
 
 import numpy as np
 
-from orchestrator.formats.inputs.ids import combined, identified, read_ids, respelt, unified, whole
+from orchestrator.formats.inputs.ids import (
+    MAX_ID_LENGTH,
+    combined,
+    identified,
+    read_ids,
+    respelt,
+    unified,
+    whole,
+)
 from orchestrator.formats.profiles.profile import Columns
 from orchestrator.formats.tables.columns import (
     MAC_ADDRESS,
@@ -117,7 +125,7 @@ def find_names(
     for role, index in found.items():
         texts = respelt(read_ids(table, index), identified)
         is_sure = role in roles.chosen or (
-            role == "cell" and columns.matching(" ".join(_NETWORK[1:] + _SITE))
+            role == "cell" and (found["pci"] is not None or columns.matching(" ".join(_NETWORK[1:] + _SITE)))
         )
         if index is None or (texts == "").all():
             continue
@@ -133,17 +141,53 @@ def find_names(
         label = roles.find("label", strict=False)
         return Names(read_ids(table, label)), label
     # Neighbouring cells are often logged by their PCI alone.
-    role = max(ids, key=lambda each: (ids[each] != "").sum())
+    filled = {role: int((texts != "").sum()) for role, texts in ids.items()}
+    if "cell" in ids:
+        ids["cell"] = _cell_ids(ids["cell"], "pci" in ids)
+        filled["cell"] *= bool((ids["cell"] != "").any())
+    role = max(filled, key=filled.__getitem__)
     patterns = {"transmitter": (), "cell": _NETWORK + _SITE, "pci": _NETWORK + _CHANNEL}[role]
     if role == "transmitter" and len(ids) > 1:
         patterns = _NETWORK + _CHANNEL
     kinds = {pattern: _qualifier(columns, pattern) for pattern in (*patterns, *qualifiers.split())}
     if role == "pci" and "cell" in ids:
         kinds["cell"] = ids["cell"]
+    known = {kind: texts for kind, texts in kinds.items() if texts is not None}
+    unsure = np.zeros(len(table), bool)
+    if "cell" in ids and "pci" in ids:
+        unsure = _complete_cells(ids, known, _qualifier(columns, _CHANNEL[0]))
     best = ids[role]
     for other in ids.values():
         best = np.where(best == "", other, best)
-    return Names(best, {kind: texts for kind, texts in kinds.items() if texts is not None}), found[role]
+    return Names(np.where(unsure, "", best), known), found[role]
+
+
+def _cell_ids(texts: Texts, has_code: bool) -> Texts:
+    """0 and 65535 stand for an unknown cell, unless cells are just counted: 0, 1, 2."""
+    stand_ins = (texts == "0") | (texts == "65535")
+    if not stand_ins.any():
+        return texts
+    others = set(texts[~stand_ins].tolist()) - {""}
+    are_counted = all(each.isdecimal() and len(each) <= 3 for each in others) if others else not has_code
+    return texts if are_counted else np.where(stand_ins, "", texts)
+
+
+def _complete_cells(ids: dict[str, Texts], qualifiers: dict[str, Texts], channels: Texts | None) -> Mask:
+    """Give a row without a cell id the id and qualifiers of the one cell with its code and channel.
+
+    The result marks the rows whose code several cells share, which may be of any of them.
+    """
+    cells, codes = ids["cell"], ids["pci"]
+    key = combined(codes) if channels is None else combined(codes, channels)
+    named = np.flatnonzero((cells != "") & (codes != ""))
+    pairs, first = np.unique(np.column_stack([key, combined(cells)])[named], axis=0, return_index=True)
+    donor = np.zeros(key.max() + 1, np.intp)
+    donor[pairs[:, 0]] = named[first]
+    rivals = np.where(cells == "", np.bincount(pairs[:, 0], minlength=len(donor))[key], 0)
+    source = np.where(rivals == 1, donor[key], np.arange(len(cells)))
+    ids["cell"] = cells[source]
+    qualifiers.update({kind: texts[source] for kind, texts in qualifiers.items()})
+    return np.asarray(rivals > 1)
 
 
 def describes_transmitter(table: Table, chosen: dict[str, int], index: int) -> bool:
@@ -223,8 +267,11 @@ def _key(table: Table, index: int) -> str:
 
 
 def _qualifier(columns: Columns, choices: str) -> Texts | None:
-    found = (respelt(columns(each), identified) for each in choices.split(" else ") if columns.matching(each))
-    return next(found, None)
+    found = (columns(each) for each in choices.split(" else ") if columns.matching(each))
+    if (texts := next(found, None)) is None:
+        return None
+    unknown = ("0", "65535") if choices in (_NETWORK[1], _SITE[0]) else ()
+    return respelt(texts, lambda text: "" if text in unknown else identified(text[:MAX_ID_LENGTH]))
 
 
 def _stay_put(ids: Texts, positions: Floats) -> bool:

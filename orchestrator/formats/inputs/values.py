@@ -1,4 +1,4 @@
-"""The value column of a survey: finding it, and settling its unit."""
+"""The values of a survey: their unit, and the numbers among them that are no measurements."""
 
 import shlex
 
@@ -6,17 +6,14 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.columns import (
-    could_be_value,
     known_unit,
     names_a_loss,
-    names_a_position,
     names_a_ratio,
-    names_a_transmitter,
     split_name,
 )
+from orchestrator.formats.tables.contents import PLACEHOLDERS
 from orchestrator.formats.tables.formula_guard import unguard
-from orchestrator.formats.tables.numbers import Numbers, read_numbers
-from orchestrator.formats.tables.roles import Roles, describe_header
+from orchestrator.formats.tables.numbers import Numbers
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import listed, quoted
 from orchestrator.mapping.data.arrays import Floats, Mask
@@ -24,42 +21,11 @@ from orchestrator.mapping.data.units import MAX_LABEL_LENGTH, Unit
 
 DEFAULT_UNIT = "dBm"
 MAX_UNITS = 20
-# What loggers write for "no value". The last is Android's.
-_PLACEHOLDERS = (-999, -9999, -99999, 2147483647)
 _LIKELY_PLACEHOLDERS = (0, 99, 127, 255, -200, -255)
 _APART_DB = 25
 _MAX_RECEIVED_DBM = 10
 _FLOOR_GAP_DB = 10
 _REMARKS = {"avg", "average", "mean", "median", "max", "min", "raw", "lte", "nr", "wifi", "measured"}
-
-
-def find_value(table: Table, roles: Roles) -> int:
-    """By name, or else the only column of numbers that is not known to be something else."""
-    if (index := roles.find("value")) is not None:
-        return index
-    sample = table.take(np.arange(len(table)) % (len(table) // 200 + 1) == 0)
-    free = [
-        at
-        for at, name in enumerate(table.header)
-        if at not in roles.taken and could_be_value(name) and not names_a_position(name)
-    ]
-    free = [at for at in free if not names_a_transmitter(table.header[at])]
-    free = free or [at for at, name in enumerate(table.header) if {"snr", "sinr"} & {*split_name(name).words}]
-    columns = read_numbers(sample, [(at, "small") for at in free], None)
-    numeric = [
-        at for at, column in zip(free, columns, strict=True) if np.isfinite(column.values).mean() > 0.3
-    ]
-    if len(numeric) > 1:
-        raise roles.ambiguity("value", numeric)
-    if not numeric:
-        raise InputError(
-            f"{table.path} has no value column ({describe_header(table)}): give --column value=NAME"
-        )
-    table.warnings.append(
-        f"the values were taken from {quoted(table.header[numeric[0]])}, the only other numbers"
-    )
-    roles.taken.add(numeric[0])
-    return numeric[0]
 
 
 def header_unit(name: str) -> str | None:
@@ -108,7 +74,7 @@ def settle_unit(
 
 
 def out_of_range(values: Floats, unit: Unit) -> Mask:
-    placeholder = np.isin(values, _PLACEHOLDERS)
+    placeholder = np.isin(values, PLACEHOLDERS)
     # In a linear unit, -999 is a placeholder only if it stands apart from the data.
     others = np.abs(values[~placeholder & np.isfinite(values) & (values < 0)])
     return np.asarray((np.abs(values) > unit.limit) | (placeholder & (others.max(initial=0) < 500)))
@@ -143,9 +109,13 @@ def floor_warning(values: Floats, unit: Unit) -> str | None:
 
 
 def transmit_warning(name: str, values: Floats, unit: Unit) -> str | None:
-    named = not {"power", "eirp", "erp"}.isdisjoint(split_name(name).words)
-    if not (named and unit.label == "dBm" and len(values) and values.min() > _MAX_RECEIVED_DBM):
+    if not (unit.label == "dBm" and len(values) and values.min() > _MAX_RECEIVED_DBM):
         return None
+    if {"power", "eirp", "erp"}.isdisjoint(split_name(name).words):
+        return (
+            f"{quoted(name)} holds {values.min():g} to {values.max():g}, which is too strong to have been "
+            "received in dBm: if the minus signs were left out, add them, or else name the unit with --unit"
+        )
     return f"{quoted(name)} is too strong to have been received: a list of transmitters is no survey"
 
 
@@ -165,7 +135,7 @@ def mark_unheard(column: Numbers, code: float) -> None:
     gap = column.values[~unheard & np.isfinite(column.values)].min(initial=np.inf) - code
     # If the signal often faded to this level, some readings would lie just above it.
     stand_in = gap >= _FLOOR_GAP_DB and unheard.mean() > 0.1
-    floorless = unheard & (code in _PLACEHOLDERS or code <= -200 or gap < 0 or stand_in)
+    floorless = unheard & (code in PLACEHOLDERS or code <= -200 or gap < 0 or stand_in)
     column.values[floorless] = np.nan
 
 
@@ -213,12 +183,12 @@ def _are_units(table: Table, labels: set[str], values: Floats) -> bool:
 
 
 def _unit_by_default(table: Table, values: Floats) -> str:
-    known = values[np.isfinite(values) & ~np.isin(values, _PLACEHOLDERS)]
+    known = values[np.isfinite(values) & ~np.isin(values, PLACEHOLDERS)]
     # A zero may well stand for no signal, and so decides nothing.
     if (known > 0).sum() <= (known < 0).sum():
         return DEFAULT_UNIT
     table.warnings.append(
         "the file names no unit and its values are too high for dBm, so they were taken as linear: "
-        "name the unit with --unit, or another column with --column value=NAME"
+        "name the unit with --unit"
     )
     return "linear"

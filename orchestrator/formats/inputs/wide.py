@@ -1,14 +1,17 @@
 """Tables with a column for each transmitter, which become a row for each transmitter that was heard."""
 
 import re
+import shlex
 from dataclasses import replace
 
 import numpy as np
 
+from orchestrator.errors import InputError
 from orchestrator.formats.inputs.unheard import says_unheard
 from orchestrator.formats.options import ReadOptions
 from orchestrator.formats.tables.columns import (
     MAC_ADDRESS,
+    MAX_NAME_LENGTH,
     is_other_quantity,
     is_signal,
     known_unit,
@@ -17,7 +20,9 @@ from orchestrator.formats.tables.columns import (
     split_name,
 )
 from orchestrator.formats.tables.numbers import read_numbers
+from orchestrator.formats.tables.roles import describe_column, option_name
 from orchestrator.formats.tables.table import Table, check_size
+from orchestrator.formats.tables.text import listed
 from orchestrator.mapping.data.arrays import TEXT, Floats, Mask
 
 _SIGNAL_WORD = re.compile(
@@ -29,6 +34,16 @@ _NOT_A_TRANSMITTER = re.compile(
     r"(?i)(?<![a-z])(min|max|mean|avg|average|median|raw|filtered|smoothed|measured|predicted|true|model|"
     r"serving|neighbou?r\d*|n\d|nb\d|ncell\d|best|noise|threshold|tx|ul|dl|ss|csi|channel|before|after)(?![a-z])|\.\d+\."
 )
+# Columns that are named only with these are one link, measured at both ends or in two ways.
+_ONE_LINK = re.compile(
+    r"(?i)(?:[\W_]*(?:node|gateway|gw|device|sensor|client|station|sta|ap|base|mobile|local|remote|peer|"
+    r"uplink|downlink|up|down|forward|reverse|return|sent|received|rx|sub|full|packet|pkt|last|current|start|end|"
+    r"main|aux|div|diversity|primary|secondary|(?:chain|ant|antenna)[\W_]*\w))+[\W_]*"
+)
+# What --column value takes to say that each column of levels is a transmitter.
+EACH = "each"
+# Two measurements of one link share their path loss and shadowing, and differ only by their fading.
+_SAME_LINK_CORRELATION = 0.8
 _WEAKEST_DBM, _STRONGEST_DBM = -150, -15
 _NOT_HEARD = "not heard"
 
@@ -53,6 +68,8 @@ def lengthened(table: Table, options: ReadOptions) -> Table | None:
         return None
     values, columns = values[:, signals], np.array(list(names))[signals]
     heard = _heard(table, values, options.unheard)
+    if dict(options.columns).get("value") != EACH:
+        _doubt_one_link(table, {at: names[at] for at in columns.tolist()}, np.where(heard, values, np.nan))
     unit = next((each for each in units if each and known_unit(each)), None)
 
     # A scan that heard nothing keeps a row, without a transmitter.
@@ -70,17 +87,44 @@ def lengthened(table: Table, options: ReadOptions) -> Table | None:
     cells[:, -1] = np.where(which < len(columns), table.cells[rows, np.append(columns, 0)[which]], _NOT_HEARD)
     table.notes.append(f"each of {len(columns):,} columns is a transmitter")
     header = [*(table.header[at] for at in kept), "transmitter", f"value ({unit})" if unit else "value"]
-    return replace(table, header=header, cells=cells, lines=table.lines[rows])
+    origin = listed((describe_column(table, at) for at in columns.tolist()), 4)
+    origins = table.origins | dict.fromkeys(header[-2:], origin)
+    return replace(table, header=header, cells=cells, lines=table.lines[rows], origins=origins)
+
+
+def _doubt_one_link(table: Table, names: dict[int, str], levels: Floats) -> None:
+    """A few columns may as well be one signal. Numbers in their names speak for transmitters."""
+    both = levels[np.isfinite(levels).all(axis=1)]
+    alike = (
+        len(names) <= 4
+        and len(both) >= max(20, len(levels) / 2)
+        and np.ptp(both, axis=0).all()
+        and np.corrcoef(both.T).min() > _SAME_LINK_CORRELATION
+    )
+    by_name = all(_ONE_LINK.fullmatch(name[:80]) for name in names.values())
+    if not (alike or by_name):
+        return
+    columns = listed(describe_column(table, at) for at in names)
+    doubt = f"{columns} {'seem to' if by_name else 'rise and fall together, and may'} be one signal"
+    example = shlex.quote(f"value={option_name(table, next(iter(names)))}")
+    if by_name or not any(re.search(r"\d", name) for name in names.values()):
+        raise InputError(
+            f"{table.path}: {doubt}: choose one, as in --column {example}, "
+            f"or give --column value={EACH} if each is a transmitter"
+        )
+    table.warnings.append(f"{doubt}: to map only one, give --column {example}")
 
 
 def _candidates(table: Table, options: ReadOptions) -> dict[int, str]:
     """The columns that their names allow to be transmitters, with those transmitters' names."""
     chosen = dict(options.columns)
+    if chosen.get("value") == EACH and EACH not in table.header:
+        del chosen["value"]
     if chosen.keys() & {"value", "transmitter"} or any(map(names_a_transmitter, _without_signals(table))):
         return {}
     names, quantities = {}, set()
     for at, name in enumerate(table.header):
-        bare = _UNIT.sub("", name)
+        bare = _UNIT.sub("", name[:MAX_NAME_LENGTH])
         is_chosen = not {name.lower(), str(at + 1)}.isdisjoint(map(str.lower, chosen.values()))
         if address := MAC_ADDRESS.search(name):
             names[at] = address[0]
@@ -92,7 +136,7 @@ def _candidates(table: Table, options: ReadOptions) -> dict[int, str]:
             if rest or bare.lower() not in ("level", "power"):
                 return {}
         else:
-            names[at] = rest
+            names[at] = " ".join(rest.split())
             quantities |= {word.lower() for word in _SIGNAL_WORD.findall(bare)} if is_signal(name) else set()
     # Beside a column that is named as a signal, an offset or a gain is no transmitter.
     names = {at: name for at, name in names.items() if is_signal(table.header[at])} or names
@@ -101,7 +145,7 @@ def _candidates(table: Table, options: ReadOptions) -> dict[int, str]:
 
 def _without_signals(table: Table) -> list[str]:
     """A column such as BSSID_2 or PCI1 shows that the signals beside it are places in a list."""
-    numbered = (re.sub(r"[\s_.]*\d+[\s_.]*", " ", name) for name in table.header)
+    numbered = (re.sub(r"[\s_.]*\d+[\s_.]*", " ", name[:MAX_NAME_LENGTH]) for name in table.header)
     return [
         name
         for at, name in enumerate(numbered)

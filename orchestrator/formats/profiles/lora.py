@@ -39,7 +39,8 @@ PROFILES = (
         columns={
             "value": "rxinfo.rssi",
             "snr": "rxinfo.(lora)?snr",
-            "transmitter": "rxinfo.gatewayid",
+            # In a gateway mesh, the levels are those at the relay, and the id is the border gateway's.
+            "transmitter": "rxinfo.metadata.relayid rxinfo.gatewayid",
             "label": "rxinfo.name",
             "lat": rf"object\.{_LAT} else tags.latitude",
             "lon": rf"object\.{_LON} else tags.longitude",
@@ -60,10 +61,13 @@ PROFILES = (
         "Meshtastic range test",
         marks="from senderlat rxlat rxsnr",
         columns={"value": "rxrssi else rxsnr", "snr": "rxsnr", "transmitter": "from", "label": "sendername"},
-        leave_out={"a packet that did not come by radio": lambda c: c.among("rxrssi", "0")},
+        leave_out={
+            "the receiver's own packet": meshtastic.own_packets,
+            "a packet that did not come by radio": lambda c: c.among("rxrssi", "0"),
+        },
         listing="partial",
         is_lora=True,
         mend=meshtastic.mend_early_newline,
-        choose=meshtastic.moving_end,
+        choose=meshtastic.choose_columns,
     ),
 )

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from orchestrator.formats.tables.columns import MAX_NAME_LENGTH
+from orchestrator.formats.tables.contents import is_void
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
 from orchestrator.mapping.data.arrays import Mask, Texts
@@ -62,6 +63,8 @@ class Profile:
     """The value that means no signal."""
     measurable: tuple[float, float] = (-np.inf, np.inf)
     """The lowest and highest value that is a measurement."""
+    clipped: tuple[float, float] | None = None
+    """The ends of the tool's scale, to which it moves weaker and stronger signals."""
     leave_out: Mapping[str, Callable[[Columns], Mask]] = field(default_factory=dict)
     """The rows that say nothing of coverage, by cause."""
     is_lora: bool = False
@@ -72,17 +75,22 @@ class Profile:
     """Whether the rows are this program's own, and are read back as they are."""
     refusal: str = ""
     mend: Callable[[Table], Table] | None = None
-    choose: Callable[[Columns], Mapping[str, str]] | None = None
+    choose: Callable[[Columns, Roles], Mapping[str, str]] | None = None
     """Gives more ``columns``, where they depend on the data."""
 
-    def assign(self, table: Table, roles: Roles) -> None:
-        """Give the roles their columns. Where a role has several, the first is filled from the others."""
+    def assign(self, table: Table, roles: Roles) -> list[int]:
+        """Give the roles their columns. Where a role has several, the first is filled from the others.
+
+        The result is the columns that hold an SNR, whatever their names.
+        """
         columns = Columns(table)
-        for role, choices in {**self.columns, **(self.choose(columns) if self.choose else {})}.items():
+        every = {**self.columns, **(self.choose(columns, roles) if self.choose else {})}
+        for role, choices in every.items():
             for patterns in choices.split(" else ") if role not in roles.given else ():
-                found = [at for at in columns.matching(patterns) if (table.column(at) != "").any()]
+                found = [at for at in columns.matching(patterns) if not is_void(table, at)]
                 if found:
                     roles.suggest(role, found[0])
                     if len(found) > 1 and roles.chosen.get(role) == found[0]:
                         table.cells[:, found[0]] = columns(patterns)
                     break
+        return columns.matching(every.get("snr", ""))

@@ -1,5 +1,7 @@
 """Wi-Fi scanners and heat-map tools."""
 
+import numpy as np
+
 from orchestrator.formats.profiles.profile import Profile
 
 _NO_ADDRESS = "00:00:00:00:00:00"
@@ -26,8 +28,12 @@ PROFILES = (
         measurable=_BELOW_ZERO,
         leave_out={
             "no sender": lambda c: c.among("sourcemac", _NO_ADDRESS),
-            "a sender that is no access point": lambda c: c.among(
-                "devicetype", "wi-fi client", "wi-fi device", "wi-fi bridged"
+            "a sender that is no access point": lambda c: (
+                np.strings.startswith(c("devicetype"), "Wi-Fi")
+                & ~c.among("devicetype", "wi-fi ap", "wi-fi wds ap", "wi-fi ad-hoc")
+            ),
+            "a packet that another radio passed on": lambda c: (
+                ~c.among("transmac", "", _NO_ADDRESS) & (c("transmac") != c("sourcemac"))
             ),
         },
     ),
@@ -63,6 +69,8 @@ PROFILES = (
             "a point switched off": lambda c: c.among("isdisabled", "true") | c.among("isenabled", "false")
         },
         measurable=_BELOW_ZERO,
+        # It rebuilds rssi from a percentage, of which these are 0 and 100.
+        clipped=(-100, -40),
         listing="serving",
         pixels="down",
     ),

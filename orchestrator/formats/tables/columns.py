@@ -4,9 +4,10 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 POSITION_ROLES = ("lat", "lon", "x", "y")
-MAX_NAME_LENGTH = 120
+MAX_NAME_LENGTH = 200
 MAC_ADDRESS = re.compile(r"(?:[0-9A-Fa-f]{2}[:-]){5}[0-9A-Fa-f]{2}")
 
 
@@ -34,7 +35,7 @@ _NAMES = {
         "time timestamp datetime",
         "date",
         "utc utctime timeutc gpstime devicetime measuredat receivedat recordedat createdat ts epoch unixtime "
-        "zeit zeitstempel datum",
+        "zeit zeitstempel datum datetimeiso isotime localtime logtime datetimeutc timestamputc",
     ],
     "date": ["date datum"],
     "status": ["status"],
@@ -65,7 +66,12 @@ _GROUPS = {role: [_words(group) for group in groups] for role, groups in _NAMES.
 _PLAIN_WORDS = _words(
     "gps gnss current pos position location loc coord coords coordinate coordinates geo wgs wgs84 84 utm "
     "decimal dd rx ue device sensor node point data object payload decoded uplink message local n e "
-    "px pixel pixels"
+    "px pixel pixels phone user my receiver tracker"
+)
+# Words that make a position that of the other end, or of no reading at all.
+NOT_THE_RECEIVER = _words(
+    "cell cells tower towers site sites gateway gateways gw tx transmitter ap sender base station server "
+    "hotspot hotspots metadata rxinfo locations target destination home origin center centre bounds min max"
 )
 _DATUMS = _PLAIN_WORDS - {"location"} | _words(
     "msl amsl asl agl rel relative baro above ground takeoff sea level flight drone uav"
@@ -77,7 +83,8 @@ _NOT_RECEIVED = _words("tx transmit battery batt noise floor threshold quality s
 _OTHER_QUANTITIES = _words(
     "snr sinr rssnr rsrq cqi ecio ecno asu bars alt altitude elevation height speed heading bearing accuracy "
     "hdop satellites sats time timestamp date utc epoch index seq count score round std error status unit "
-    "crs far ele sat vdop pdop course distance ta qual hop hops"
+    "crs far ele sat vdop pdop course distance ta qual hop hops "
+    "variance var stdev stddev deviation sd spread delta diff difference azimuth beamwidth"
 )
 _RATIOS = _words("snr sinr rssnr rsrq ecio ecno")
 # Roles that are also found after a prefix, as in "wifi.bssid" and "Serving PCI".
@@ -141,7 +148,7 @@ def split_name(text: str) -> Name:
 
 @lru_cache(maxsize=8192)
 def names_a_position(text: str) -> bool:
-    return any(_rank(role, split_name(text)) is not None for role in POSITION_ROLES)
+    return any(name_rank(role, text) is not None for role in POSITION_ROLES)
 
 
 def is_other_quantity(text: str) -> bool:
@@ -165,6 +172,12 @@ def names_a_ratio(text: str) -> bool:
     return not _RATIOS.isdisjoint(split_name(text).words[-2:])
 
 
+def promises_dbm(text: str) -> bool:
+    """Whether a column's name says that it is in dBm, by its unit or by its quantity."""
+    name = split_name(text)
+    return name.unit == "dBm" or (name.unit is None and not {"rssi", "rsrp", "rscp"}.isdisjoint(name.words))
+
+
 def names_a_loss(text: str) -> bool:
     return not _LOSSES.isdisjoint(split_name(text).words)
 
@@ -178,10 +191,27 @@ def could_be_value(text: str) -> bool:
 def name_rank(role: str, text: str) -> int | None:
     """How well a column's name fits a role; 0 is best."""
     rank = _rank(role, split_name(text))
+    if rank is None and role in POSITION_ROLES:
+        return 2 if _is_nested_position(role, text) else None
     if rank is not None or role not in _PREFIXED or re.search(r"\.\d+\.", text):
         return rank
     words = split_name(text.rpartition(".")[2]).words
     return _rank(role, Name(words[1:] if words[:1] and words[0] in _PREFIXES else words, None))
+
+
+def _is_nested_position(role: str, text: str) -> bool:
+    """Such as ``test.start.position.lat``, but not ``cell.position.lat``, ``points.3.lat`` or ``accel.x``."""
+    path, _, last = text.rpartition(".")
+    words = split_name(path).words
+    if not words or _rank(role, split_name(last)) is None or any(map(str.isdigit, words)):
+        return False
+    is_place = role in ("lat", "lon") or words[-1] in ("pos", "position", "location", "coordinates")
+    return is_place and NOT_THE_RECEIVER.isdisjoint(_with_pairs(words))
+
+
+def _with_pairs(words: tuple[str, ...]) -> set[str]:
+    """Capitals split ``RxLev`` into two words, which together are one."""
+    return {*words, *map("".join, pairwise(words))}
 
 
 def _rank(role: str, name: Name) -> int | None:
@@ -198,7 +228,7 @@ def _rank(role: str, name: Name) -> int | None:
         return 0 if {"agl", "ground", "takeoff", "rel", "relative"} & {*words} else 1
     if role == "value" and (_NOT_RECEIVED | _OTHER_QUANTITIES).isdisjoint(words):
         # "LTE RSRP" is as good a name as "RSSI", but "floor level" is no signal.
-        if not (_GROUPS[role][1] - _VAGUE).isdisjoint(words):
+        if not (_GROUPS[role][1] - _VAGUE).isdisjoint(_with_pairs(words)):
             return 1
         if known_unit(name.unit or "") not in (None, "%") and "offset" not in words:
             return 2 if words else 1

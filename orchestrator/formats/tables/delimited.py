@@ -11,15 +11,18 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.columns import names_a_position
+from orchestrator.formats.tables.nmea import as_one_cell, holds_sentence
 from orchestrator.formats.tables.source import Source
 from orchestrator.formats.tables.table import (
     HEADER_WITHIN_ROWS,
+    SAMPLE_ROWS,
     HeaderScore,
     Row,
     Table,
     check_size,
     find_header,
     gather,
+    late_header,
     trimmed,
 )
 from orchestrator.mapping.data.arrays import TEXT, Indices, Texts
@@ -34,13 +37,13 @@ _TOO_WIDE = "more cells than the header"
 
 
 def read_delimited(source: Source) -> Table:
-    path, text = source.path, source.text
+    path, text = source.path, as_one_cell(source.text)
     check_size(path, text.count("\n") - 1, 1)
     lines = text.split("\n")
     if max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(f"{path} has a line longer than the limit of {MAX_LINE_LENGTH:,} characters")
     delimiter, start, named = _find_layout(lines, source.score)
-    header = _completed(named, lines[start : start + HEADER_WITHIN_ROWS], delimiter)
+    header = _completed(named, lines[start : start + SAMPLE_ROWS], delimiter)
     check_size(path, 0, len(header))
     fitter = _Fitter(path, header, named, last_line=len(lines))
     if header and delimiter != " " and text.find('"', sum(map(len, lines[:start])) + start) < 0:
@@ -51,7 +54,9 @@ def read_delimited(source: Source) -> Table:
     table = Table(path, header, cells, numbers, delimiter=delimiter, skipped=fitter.skipped)
     if len(wide := table.skipped.get(_TOO_WIDE, [])) > len(table):
         hint = "name every column in the header"
-        if delimiter == ",":
+        if not source.score(header) and len(lines) > HEADER_WITHIN_ROWS:
+            hint += f", which must be among the first {HEADER_WITHIN_ROWS:,} lines"
+        elif delimiter == ",":
             hint += ", and if numbers have decimal commas, put them in quotes or save with semicolons"
         raise InputError(f"{path}: most rows have {_TOO_WIDE} ({table.name_lines(wide)}): {hint}")
     if header != named:
@@ -115,6 +120,15 @@ def _split_unquoted(lines: list[str], start: int, delimiter: str, fitter: "_Fitt
 def _find_layout(lines: list[str], score: HeaderScore) -> tuple[str, int, list[str]]:
     """The delimiter under which a row best names the columns, the first line of data, and the header."""
     filled = list(islice((at for at, line in enumerate(lines) if line.strip()), HEADER_WITHIN_ROWS))
+    layout = _best_layout(lines, filled[:SAMPLE_ROWS], score)
+    rows = (re.split(r'[,;|\s"]+', lines[at][:_SAMPLE_LINE_LENGTH].strip()) for at in filled)
+    if (late := late_header(rows, score, layout[0])) is not None:
+        layout = _best_layout(lines, filled[late : late + SAMPLE_ROWS], score)
+    return layout[1:]
+
+
+def _best_layout(lines: list[str], filled: list[int], score: HeaderScore) -> tuple[int, str, int, list[str]]:
+    """From these lines alone. The first result is the header's score."""
     delimiters = DELIMITERS
     if filled and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[filled[0]], re.IGNORECASE)):
         delimiters, filled = declared[1].replace('"', ","), filled[1:]
@@ -132,9 +146,11 @@ def _find_layout(lines: list[str], score: HeaderScore) -> tuple[str, int, list[s
         start = rows[at - 1][0] + "".join(rows[at - 1][1]).count("\n") if at else min(filled, default=0)
         if delimiter == " " and not named and any(layout[0][1] > 1 for layout in layouts):
             continue
+        # A line with a sentence has the level beside it, so it is never one cell.
+        width = -1 if width == 1 and any(map(holds_sentence, sample)) else width
         layouts.append(((named, 0 if delimiter == " " else width), -len(layouts), delimiter, start, header))
-    _, _, delimiter, start, header = max(layouts)
-    return delimiter, start, header
+    (named, _), _, delimiter, start, header = max(layouts)
+    return named, delimiter, start, header
 
 
 def _records(

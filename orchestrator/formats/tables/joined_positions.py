@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from orchestrator.formats.options import LOCAL, ReadOptions
-from orchestrator.formats.tables.columns import POSITION_ROLES, split_name
+from orchestrator.formats.tables.columns import NOT_THE_RECEIVER, POSITION_ROLES, split_name
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
 from orchestrator.formats.tables.text import quoted
@@ -21,7 +21,6 @@ _PAIRS = [
     re.compile(r"(-?\d{1,3},\d{3,20})(?:[,;] |[ ;])(-?\d{1,3},\d{3,20})"),
 ]
 _NAMES = re.compile(r"pos|loc|coord|koord|gps|gnss|geo|wkt|point|lat|lon|lng|standort|^xy$")
-_NOT_THE_RECEIVER = {"cell", "tower", "site", "gateway", "tx", "transmitter", "ap", "sender", "base"}
 
 
 def split_position(table: Table, options: ReadOptions) -> Table:
@@ -37,7 +36,7 @@ def split_position(table: Table, options: ReadOptions) -> Table:
         known = [cell for cell in sample if _pair(cell)[0]]
         is_wkt = bool(known) and _WKT.fullmatch(known[0].strip()) is not None
         named = is_wkt or _NAMES.search("".join(words))
-        if named and 2 * len(known) > len(sample) and _NOT_THE_RECEIVER.isdisjoint(words):
+        if named and 2 * len(known) > len(sample) and NOT_THE_RECEIVER.isdisjoint(words):
             return _split(table, index, known, options.crs)
     return table
 
@@ -75,4 +74,7 @@ def _split(table: Table, index: int, sample: list[str], crs: str | None) -> Tabl
             )
     pairs = np.array([_pair(cell) for cell in table.cells[:, index].tolist()], TEXT)
     cells = np.concatenate([table.cells, pairs], axis=1)
-    return replace(table, header=[*table.header, *names], cells=cells, crs=table.crs or declared)
+    origins = table.origins | dict.fromkeys(names, table.header[index])
+    return replace(
+        table, header=[*table.header, *names], cells=cells, crs=table.crs or declared, origins=origins
+    )

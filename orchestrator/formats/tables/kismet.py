@@ -33,7 +33,7 @@ def _packet(point: Element) -> Iterator[dict[str, str]]:
 
 def read_kismet(source: Source) -> Table:
     """The database is a copy in memory. Only plain tables are read, so the file's own SQL never runs."""
-    header = [*_PACKETS, "device type", "ssid"]
+    header = [*_PACKETS, "transmac", "device type", "ssid"]
     try:
         with closing(_opened(source.content)) as database:
             if not _has_columns(database, "packets", _PACKETS):
@@ -75,6 +75,7 @@ def _rows(database: sqlite3.Connection) -> Iterator[Row]:
         database.execute("SELECT 1 FROM KISMET WHERE db_version <= 4").fetchone()
     )
     names = [f"{name} / 100000.0" if scaled and name in ("lat", "lon") else name for name in _PACKETS]
+    names.append("transmac" if _has_columns(database, "packets", ["transmac"]) else "''")
     packets = database.execute(f"SELECT {', '.join(names)} FROM packets LIMIT {MAX_ROWS + 1}")
     for number, packet in enumerate(packets, 1):
         cells = ["" if cell is None else str(cell)[:_CELL_LENGTH] for cell in packet]
@@ -86,7 +87,8 @@ def _devices(database: sqlite3.Connection) -> dict[str, tuple[str, str]]:
     if not _has_columns(database, "devices", ["devmac", "type", "device"]):
         return {}
     found = {}
-    query = "SELECT devmac, type, CASE type WHEN 'Wi-Fi AP' THEN device END FROM devices"
+    is_named = "type IN ('Wi-Fi AP', 'Wi-Fi WDS AP', 'Wi-Fi Ad-Hoc')"
+    query = f"SELECT devmac, type, CASE WHEN {is_named} THEN device END FROM devices"
     for address, kind, record in islice(database.execute(query), MAX_DEVICES):
         name = ""
         with suppress(ValueError, TypeError, KeyError, RecursionError):

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.columns import is_signal, names_a_position
-from orchestrator.formats.tables.markup import described, name_of, read_points_of, root_of
+from orchestrator.formats.tables.markup import described, name_of, read_points_of, root_of, with_levels
 from orchestrator.formats.tables.source import Source
 from orchestrator.formats.tables.table import MAX_FILE_MB, Table
 
@@ -41,19 +41,19 @@ def read_kmz(source: Source) -> Table:
 
 
 def read_kml(source: Source) -> Table:
-    return read_points_of(source, ("Placemark",), _rows)
+    return read_points_of(source, ("Placemark",), lambda placemark: _rows(placemark, source.is_survey))
 
 
-def _rows(placemark: Element) -> Iterator[dict[str, str]]:
+def _rows(placemark: Element, is_survey: bool) -> Iterator[dict[str, str]]:
     """Lines and polygons are drawings, and give no row."""
     row: dict[str, str] = {}
-    title = ""
+    title = description = ""
     for element in placemark.iter():
         name, text = name_of(element), (element.text or "").strip()
         if name == "name":
             row["id"] = title = text
         elif name == "description":
-            row = described(text) | row
+            row, description = described(text) | row, text
         elif name == "Data":
             row[element.get("name", "")] = "".join(_texts(element, "value"))
         elif name == "SimpleData":
@@ -65,7 +65,10 @@ def _rows(placemark: Element) -> Iterator[dict[str, str]]:
     row = {name: text for name, text in row.items() if not names_a_position(name)}
     for element in placemark.iter():
         if name_of(element) == "Point":
-            yield _position("".join(_texts(element, "coordinates")).split(",")) | row
+            position = _position("".join(_texts(element, "coordinates")).split(","))
+            yield from (
+                position | each for each in (with_levels(row, (title, description)) if is_survey else [row])
+            )
         elif name_of(element) == "Track":
             yield from (row | point for point in _track(element))
 

@@ -17,12 +17,13 @@ from orchestrator.formats.tables.joined_positions import split_position
 from orchestrator.formats.tables.kismet import read_gpsxml, read_kismet
 from orchestrator.formats.tables.kml import is_kmz, read_kml, read_kmz
 from orchestrator.formats.tables.markup import root_of
+from orchestrator.formats.tables.nmea import split_sentences
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.records import looks_like_json, read_records
 from orchestrator.formats.tables.roles import header_score
 from orchestrator.formats.tables.source import Source
 from orchestrator.formats.tables.sweeps import is_sweeps, read_sweeps
-from orchestrator.formats.tables.table import MAX_FILE_MB, Table
+from orchestrator.formats.tables.table import MAX_FILE_MB, Table, gather_named
 from orchestrator.formats.tables.text import read_bytes
 from orchestrator.formats.tables.workbooks import read_workbook
 from orchestrator.mapping.data.arrays import Floats
@@ -73,7 +74,28 @@ def load_table(path: Path, options: ReadOptions, roles: Sequence[str]) -> Table:
         raise InputError(
             f"{path} has no usable rows: {skipped}" if skipped else f"{path} has no rows of data"
         )
-    return split_position(_drop_totals(_lift_units(table)), options)
+    return split_position(split_sentences(_drop_totals(_lift_units(table))), options)
+
+
+def stacked(scans: Sequence[Table]) -> Table:
+    """Files of one record each as one table, in which each file is a line."""
+    rows = (
+        (number, dict(zip(scan.header, row, strict=True)))
+        for number, scan in enumerate(scans, 1)
+        for row in scan.cells.tolist()
+    )
+    return Table(
+        scans[0].path,
+        *gather_named(scans[0].path, rows),
+        noun="file",
+        warnings=list(dict.fromkeys(each for scan in scans for each in scan.warnings)),
+        notes=[
+            f"it is one of {len(scans):,} files of one record each, which were read as one log",
+            *dict.fromkeys(each for scan in scans for each in scan.notes),
+        ],
+        origins={name: origin for scan in scans for name, origin in scan.origins.items()},
+        line_names=[scan.path.name for scan in scans],
+    )
 
 
 def _load(path: Path, options: ReadOptions, roles: Sequence[str]) -> Table:

@@ -9,6 +9,7 @@ from xml.parsers.expat import errors
 from defusedxml.ElementTree import iterparse
 
 from orchestrator.errors import InputError
+from orchestrator.formats.tables.columns import is_signal
 from orchestrator.formats.tables.source import Source
 from orchestrator.formats.tables.table import Table, gather_named
 
@@ -23,6 +24,11 @@ _ROOT = re.compile(r"(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*+>)*+<(?:\w+:)
 _LONG_TAG = re.compile(rf"<[^<]{{{MAX_TAG_LENGTH}}}")
 _PAIR = re.compile(
     r"([^\W\d][\w ()/]{0,30}?) *[:=] *(.{1,80}?)(?= +\w+ *[:=] *\S|[,;] |[;|]|,[^\d]| *$)", re.M
+)
+_LEVEL = re.compile(r"(?i)[-−]\d{2,3}(?:[.,]\d+)? ?dBm")
+_KEYED = re.compile(
+    r"(?i)((?>signal strength|signal|rssi|rsrp|rscp|rxlev|level|mcc|mnc|lac|tac|cid|cell id|eci|pci|psc|"
+    r"e?arfcn|channel|network|bssid|ssid|gps accuracy)) ++(?!dbm)(\S.{0,79})"
 )
 _CUT_OFF = {
     errors.codes[text]
@@ -70,6 +76,38 @@ def described(text: str) -> dict[str, str]:
     text = re.sub(r"(?i):?\s?</t[dh]>\s*<td[^<>]*>", ": ", text)
     text = re.sub(r"<[^<>]*>", "", re.sub(r"(?i)<(br|/p|/tr|/div|/li)\b[^<>]*>", "\n", text))
     return {name.strip(): value.strip() for name, value in _PAIR.findall(text)}
+
+
+def with_levels(row: dict[str, str], texts: Iterable[str]) -> list[dict[str, str]]:
+    """A point's row, or a row for each reading in its name or description if it has no other signal."""
+    readings = [] if any(map(is_signal, row)) else next(filter(None, map(titled, texts)), [])
+    # A name that holds the level is no id.
+    return [{name: text for name, text in row.items() if name != "id"} | each for each in readings] or [row]
+
+
+def titled(text: str) -> list[dict[str, str]]:
+    """The readings in a point's name, where levels have their unit and no colon. Each bracket may hold one.
+
+    >>> titled("(CID 7, Signal strength -89 dBm), (CID 8, Signal strength -99 dBm), (GPS accuracy 6 m)")[1]
+    {'GPS accuracy': '6 m', 'CID': '8', 'Signal strength': '-99 dBm'}
+    >>> titled("Lobby -67dBm"), titled("Lobby 2")
+    ([{'signal': '-67dBm'}], [])
+    """
+    text = text[:_DESCRIPTION_LENGTH]
+    if "dbm" not in text.lower():
+        return []
+    shared: dict[str, str] = {}
+    readings = []
+    for group in re.split(r"[()]", text):
+        matches = (_KEYED.fullmatch(item.strip()) for item in re.split(r"[;\n]|,(?!\d)", group))
+        pairs = {match[1]: match[2] for match in matches if match}
+        if any(map(is_signal, pairs)):
+            readings.append(pairs)
+        elif len(levels := _LEVEL.findall(group)) == 1:
+            readings.append(pairs | {"signal": levels[0]})
+        elif "dbm" not in group.lower():
+            shared |= pairs
+    return [shared | each for each in readings]
 
 
 def _elements(source: Source, tags: Collection[str]) -> Iterator[Element]:

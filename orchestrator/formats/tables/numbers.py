@@ -25,7 +25,7 @@ _NUMBER = re.compile(
     r"(?P<unit>(?:[^\W\d_]|[%°])[^\s\d]{0,15}(?:\d(?<=m\d))?)?"
 )
 _SEXAGESIMAL = re.compile(
-    r"(?P<before>[NSEW]?) *(?P<sign>[-+]?)(?P<degrees>\d{1,3}(?:[.,]\d+)?) *(?:°|deg|:| |$|(?=[NSEW]))"
+    r"(?P<before>[NSEW]?) *(?P<sign>[-+]?)(?P<degrees>\d{1,5}(?:[.,]\d+)?) *(?:°|deg|:| |$|(?=[NSEW]))"
     r"(?: *(?P<minutes>[0-5]?\d(?:[.,]\d+)?) *(?:'|:| |$|(?=[NSEW])))?"
     r"""(?: *(?P<seconds>[0-5]?\d(?:[.,]\d+)?) *(?:"|'')?)? *(?P<after>[NSEW]?)"""
 )

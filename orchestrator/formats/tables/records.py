@@ -84,11 +84,22 @@ def _items(document: Any) -> list[Any]:
         and inner
         and all(k.isdigit() and isinstance(v, dict) for k, v in inner.items())
     ]
-    if len(arrays) > 1:
-        arrays = [array for array in arrays if any(map(names_a_position, array[0]))]
-    elif arrays and not _GATEWAY_LISTS.isdisjoint(document):
-        arrays = []
-    return arrays[0] if len(arrays) == 1 and not any(map(names_a_position, document)) else [document]
+    if len(arrays) > 1 or _has_position(document):
+        arrays = [array for array in arrays if _has_position(array[0])]
+    if (
+        len(arrays) != 1
+        or any(arrays[0] is document.get(name) for name in _GATEWAY_LISTS)
+        or any(map(names_a_position, document))
+    ):
+        return [document]
+    return arrays[0]
+
+
+def _has_position(record: dict[str, Any]) -> bool:
+    """Outside its lists, whose items may have positions of their own."""
+    flat: dict[str, str] = {}
+    _flatten({key: value for key, value in record.items() if not isinstance(value, list)}, "", flat, 0, None)
+    return any(map(names_a_position, flat))
 
 
 def _is_projected(coordinates: Texts, named_crs: str | None) -> bool:

@@ -1,18 +1,22 @@
 """Which column of a table holds what: by the user's choice, or else by its name."""
 
 import difflib
+import operator
 import re
 import shlex
 import unicodedata
 from collections.abc import Sequence
+from itertools import takewhile
 
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.columns import MAX_NAME_LENGTH, POSITION_ROLES, name_rank, split_name
+from orchestrator.formats.tables.contents import is_void
 from orchestrator.formats.tables.table import HeaderScore, Table
 from orchestrator.formats.tables.text import listed, quoted
 
 # What --column takes in place of a name, to say that a file has no such column.
 NO_COLUMN = "none"
+_SHOWN_LENGTH = 100
 
 
 def header_score(roles: Sequence[str], chosen: Sequence[tuple[str, str]]) -> HeaderScore:
@@ -38,22 +42,37 @@ def column_named(table: Table, name: str) -> int:
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(table.header):
         return int(name) - 1
     nearest = difflib.get_close_matches(name, [text[:MAX_NAME_LENGTH] for text in table.header], n=1)
-    hint = f"did you mean {quoted(nearest[0])}?" if nearest else describe_header(table)
+    at = [text[:MAX_NAME_LENGTH] for text in table.header].index(nearest[0]) if nearest else 0
+    hint = f"did you mean {describe_column(table, at)}?" if nearest else describe_header(table)
     raise InputError(f"{table.path} has no column {quoted(name)}: {hint}")
 
 
 def option_name(table: Table, index: int) -> str:
     """What to call a column in an option that a message suggests."""
     name = table.header[index]
-    return (
-        name if table.header.count(name) == 1 and re.fullmatch(r"[\w .()-]{1,40}", name) else str(index + 1)
+    is_plain = re.fullmatch(rf"[\w .()-]{{1,{_SHOWN_LENGTH}}}", name)
+    return name if table.header.count(name) == 1 and is_plain else str(index + 1)
+
+
+def describe_column(table: Table, index: int) -> str:
+    """A column as the file calls it. Its number tells it from others where its name cannot."""
+    name = table.header[index]
+    if table.origins.get(name, name) != name and table.origins[name] in table.header:
+        return describe_column(table, table.header.index(table.origins[name]))
+    if not name or name == str(index + 1):
+        return f"column {index + 1}"
+    if len(name) > _SHOWN_LENGTH:
+        return f"column {index + 1} ({'…' + name[-40:]!r})"
+    return table.origins.get(name) or (
+        repr(name) if table.header.count(name) == 1 else f"column {index + 1} ({name!r})"
     )
 
 
 def describe_header(table: Table) -> str:
-    if table.header == [str(at + 1) for at in range(len(table.header))]:
-        return f"it has {len(table.header)} columns and no header"
-    return f"its columns are {listed(map(quoted, table.header), 20)}"
+    own = [at for at, name in enumerate(table.header) if name not in table.origins]
+    if all(table.header[at] == str(at + 1) for at in own):
+        return f"it has {len(own)} columns and no header"
+    return f"its columns are {listed((describe_column(table, at) for at in own), 20)}"
 
 
 class Roles:
@@ -81,34 +100,48 @@ class Roles:
         """Take this column for the role, unless the user said otherwise."""
         rivals = POSITION_ROLES if role in POSITION_ROLES else (role,)
         if self.given.isdisjoint(rivals) and index not in self.taken:
-            self.chosen[role] = index
-            self.taken.add(index)
+            self.choose(role, index)
+
+    def choose(self, role: str, index: int) -> None:
+        self.chosen[role] = index
+        self.taken.add(index)
 
     def candidates(self, role: str) -> list[int]:
-        """The columns whose names fit the role best."""
+        """The columns whose names fit the role best. One that holds nothing comes after all that do."""
         if role in self.chosen:
             return [self.chosen[role]]
         if role in self.given:
             return []
         ranks = {at: name_rank(role, text) for at, text in enumerate(self.table.header)}
-        ranks = {at: rank for at, rank in ranks.items() if at not in self.taken}
-        best = min((rank for rank in ranks.values() if rank is not None), default=None)
-        return [at for at, rank in ranks.items() if rank == best and best is not None]
+        named = {at: rank for at, rank in ranks.items() if rank is not None and at not in self.taken}
+        if len(named) > 1:
+            filled = [at for at in named if not is_void(self.table, at, or_zero=role in ("lat", "lon"))]
+            named = {at: named[at] for at in filled or named}
+        return [at for at, rank in named.items() if rank == min(named.values())]
 
     def find(self, role: str, *, strict: bool = True) -> int | None:
-        """Rivals are an error if ``strict`` and they differ; otherwise the first is taken."""
+        """Rivals are an error if ``strict`` and they differ; otherwise the first is taken.
+
+        Of nested ones, those that lie closest to a column that is taken already are the only rivals.
+        """
         found = self.candidates(role)
-        if strict and len(found) > 1:
-            cells = self.table.cells
-            found = [at for at in found if (cells[:, at] != "").any()] or found
-            if any((cells[:, at] != cells[:, found[0]]).any() for at in found[1:]):
-                raise self.ambiguity(role, found)
+        if len(found) > 1:
+            kinship = [self._kinship(at) for at in found]
+            found = [at for at, each in zip(found, kinship, strict=True) if each == max(kinship)]
+        cells = self.table.cells
+        if strict and any((cells[:, at] != cells[:, found[0]]).any() for at in found[1:]):
+            raise self.ambiguity(role, found)
         self.taken.update(found[:1])
         return found[0] if found else None
 
+    def _kinship(self, index: int) -> int:
+        """How many leading parts of a dotted name it shares with a column that is taken."""
+        path = self.table.header[index].split(".")[:-1]
+        others = (self.table.header[at].split(".")[:-1] for at in self.taken)
+        return max((sum(takewhile(bool, map(operator.eq, path, other))) for other in others), default=0)
+
     def ambiguity(self, role: str, columns: list[int]) -> InputError:
-        header = self.table.header
-        names = listed(quoted(header[at]) for at in columns)
+        names = listed(describe_column(self.table, at) for at in columns)
         example = shlex.quote(f"{role}={option_name(self.table, columns[0])}")
         return InputError(
             f"{self.table.path}: several columns could hold the {role} ({names}): "

@@ -1,6 +1,6 @@
 """Any input file as a header and cells of text, with the line that each row came from."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -16,7 +16,9 @@ MAX_FILE_MB = 250
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 60_000_000
-HEADER_WITHIN_ROWS = 200
+# The layout is judged from a sample of rows, and the header is looked for further than that.
+SAMPLE_ROWS = 200
+HEADER_WITHIN_ROWS = 10_000
 _CHUNK_ROWS = 2_000
 
 Row = tuple[int, list[str]]
@@ -29,6 +31,8 @@ class Table:
     """``lines`` count from 1, in the format's ``noun``. ``skipped`` holds the lines left out, by cause.
 
     ``warnings`` are doubts, and ``notes`` say how the file was understood where that is not in doubt.
+    ``origins`` are the columns that the file lacks, each with the name of what it was made from.
+    ``line_names`` stand in messages for lines that are files of their own.
     """
 
     path: Path
@@ -41,6 +45,8 @@ class Table:
     skipped: dict[str, list[int]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    origins: dict[str, str] = field(default_factory=dict)
+    line_names: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -57,10 +63,14 @@ class Table:
             self.skipped.setdefault(cause, []).extend(self.lines[rows].tolist())
 
     def place(self, row: int) -> str:
+        if self.line_names:
+            return self.line_names[int(self.lines[row]) - 1]
         return f"{self.path}, {self.noun} {self.lines[row]}"
 
     def name_lines(self, lines: list[int]) -> str:
         lines = list(dict.fromkeys(lines))
+        if self.line_names:
+            return listed((self.line_names[line - 1] for line in lines), 5)
         spans = np.split(np.array(lines), np.flatnonzero(np.diff(lines) != 1) + 1) if len(lines) > 5 else []
         names = listed(lines, 5)
         if 0 < len(spans) <= 5:
@@ -148,9 +158,19 @@ def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[tuple[int, i
     if not usual:
         return (0, 0), len(rows), []
     at = next(at for at, width in enumerate(widths) if width >= usual)
-    if _numbers_in(rows[at]) >= 2:
+    if _numbers_in(rows[at]) >= 2 or any(cell.startswith("$G") for cell in rows[at]):
         return (0, usual), at, [str(number + 1) for number in range(max(filled))]
     return (0, usual), at + 1, [cell.strip() for cell in trimmed(rows[at])]
+
+
+def late_header(rows: Iterable[list[str]], score: HeaderScore, best: int) -> int | None:
+    """Which of the rows past the sample names the columns better than the sample's ``best``, if any does."""
+    if best >= 3:
+        return None
+    for at, row in enumerate(islice(rows, SAMPLE_ROWS, HEADER_WITHIN_ROWS), SAMPLE_ROWS):
+        if 1 < len(row) <= MAX_COLUMNS and not _numbers_in(row) and score(row) > max(best, 1):
+            return at
+    return None
 
 
 def trimmed(row: list[str]) -> list[str]:

@@ -15,12 +15,14 @@ from orchestrator.formats.tables.table import (
     HEADER_WITHIN_ROWS,
     MAX_COLUMNS,
     MAX_FILE_MB,
+    SAMPLE_ROWS,
     HeaderScore,
     Row,
     Table,
     check_size,
     find_header,
     gather,
+    late_header,
     trimmed,
 )
 from orchestrator.formats.tables.text import listed, quoted
@@ -59,7 +61,10 @@ def _read_sheet(path: Path, sheets: list[Any], score: HeaderScore, name: str | N
     for sheet in chosen:
         rows = _rows(path, sheet)
         first = list(islice(rows, HEADER_WITHIN_ROWS))
-        (named, _), start, header = find_header([row for _, row in first], score)
+        (named, _), start, header = find_header([row for _, row in first[:SAMPLE_ROWS]], score)
+        if (late := late_header((row for _, row in first), score, named)) is not None:
+            first = first[late:]
+            (named, _), start, header = find_header([row for _, row in first[:SAMPLE_ROWS]], score)
         found.append(((named, start < len(first)), sheet.title, header, chain(first[start:], rows)))
     best = [entry for entry in found if entry[0] == max(other[0] for other in found)]
     if len(best) > 1 and best[0][0][1]:
