@@ -97,8 +97,9 @@ def test_a_column_that_cannot_be_the_signal_is_passed_over(saved, columns):
     assert holds_the_survey(read_survey(saved(text)))
 
 
-def test_a_position_that_is_all_zeros_gives_way_to_one_that_is_not(saved):
-    text = as_csv("lat,lon,gps_lat,gps_lon,rssi", [0.0] * 90, [0.0] * 90, LAT, LON, DBM)
+@pytest.mark.parametrize("fixed", [0.0, 47.3])
+def test_a_position_that_never_changes_gives_way_to_one_that_does(saved, fixed):
+    text = as_csv("lat,lon,gps_lat,gps_lon,rssi", [fixed] * 90, [fixed] * 90, LAT, LON, DBM)
     assert holds_the_survey(read_survey(saved(text)))
 
 
@@ -107,6 +108,8 @@ def test_a_position_that_is_all_zeros_gives_way_to_one_that_is_not(saved):
     [
         {"rsrp": 400 + ROW % 9, "altitude": DBM},
         {"rssi": 0, "lvl": DBM, "ssid": "lab"},
+        {"rssi": DBM + 85, "snr": DBM},
+        {"rssi": np.where(ROW < 85, 2147483647, -90), "level": DBM},
         {"uplink": DBM, "downlink": NOISE},
         {"rssi_ant1": DBM, "rssi_ant2": DBM - 3},
         {"hin": DBM, "zurück": DBM + NOISE + 95},
@@ -155,6 +158,16 @@ def test_a_row_without_a_cell_id_joins_the_one_cell_with_its_code(saved, unknown
     shared = read_survey(saved(survey(cell_id=ids, psc=np.where(codes == "", "", "211"), rscp=DBM)))
     assert counts(shared) == {"7001601": 40, "7001602": 40}
     assert len(shared.skipped["no transmitter"]) == 10
+
+
+def test_a_row_that_lacks_its_channel_too_joins_by_its_code(saved):
+    ids, channels = (np.where(ROW < 20, "", each) for each in ("7001601", "1300"))
+    text = survey(ci=ids, pci=np.where(ROW > 60, "", "5"), earfcn=channels, rsrp=DBM)
+    assert counts(read_survey(saved(text))) == {"7001601": 90}
+
+
+def test_a_column_of_zeros_is_not_a_strong_signal_in_silence(saved):
+    assert "every value is 0" in read_survey(saved(survey(rssi=0))).warnings[0]
 
 
 def test_cells_that_are_counted_from_zero_keep_the_first(saved):
@@ -248,6 +261,18 @@ def test_degrees_and_minutes_beside_the_equator_and_without_a_fix(saved):
     sentences = [*GGA[:4], GGA[4].replace("4718", "4719"), RMC[5].replace(",A,", ",V,")]
     source = read_survey(saved(as_csv("nmea;rssi", [f"{each};-70" for each in sentences])))
     assert source.skipped == {"a wrong NMEA checksum": [6], "no GPS fix": [7]}
+
+
+def test_hemispheres_are_found_wherever_their_columns_stand(saved):
+    source = read_survey(saved("lat,lon,N/S,E/W,wind,rssi\n33.9,70.6,S,W,N,-70\n#DIV/0!,70.6,S,W,N,\n"))
+    assert source.readings.positions.tolist() == [[-70.6, -33.9]]
+    assert source.skipped == {"no readable position": [3]}
+
+
+def test_serial_dates_in_a_tools_own_time_column(saved):
+    text = "MAC,SSID,FirstSeen,RSSI,CurrentLatitude,CurrentLongitude\n"
+    text += "".join(f"02:00:00:00:00:01,lab,{day},-70,47.3,9.1\n" for day in (46156.375116, 46156.375231))
+    assert read_survey(saved(text)).period[0] == datetime(2026, 5, 14, 9, 0, 10, tzinfo=UTC)
 
 
 def test_each_cell_in_a_placemarks_name_is_a_reading(saved):

@@ -25,6 +25,7 @@ from orchestrator.mapping.data.readings import Readings
 WGS84 = "EPSG:4326"
 _DEGREE_M = 111_195.0
 _MAX_COLUMNS_GUESSED = 100
+_HEMISPHERE_NAMES = "HEMI|REF|INDIC|(LAT|LON)[A-Z]*(DIR|NS|EW)"
 # A length that is wrong by this share changes a free-space loss by 0.4 dB, and an area by a tenth.
 _MAX_DISTORTION = 0.05
 
@@ -210,7 +211,7 @@ def transform(positions: Floats, source: str, target: str) -> Floats:
 
 
 def _apply_hemispheres(table: Table, index: int, degrees: Floats, letters: str) -> bool:
-    """Some loggers write unsigned degrees, with the hemisphere in the header or in the next column.
+    """Some loggers write unsigned degrees, with the hemisphere in the header or in a column of its own.
 
     The result is whether the file names the hemisphere, in those places or in the cells.
     """
@@ -219,13 +220,14 @@ def _apply_hemispheres(table: Table, index: int, degrees: Floats, letters: str) 
     flip = np.full(len(table), in_header == negative)
     own = "".join(table.cells[:: len(table) // 200 + 1, index].tolist())
     is_named = in_header in set(letters) or any(letter in own for letter in letters)
-    if index + 1 < len(table.header):
-        sample = {cell.strip().upper() for cell in table.cells[:: len(table) // 200 + 1, index + 1].tolist()}
-        named = re.sub("[^A-Z]", "", table.header[index + 1].upper())
-        says_so = named in (letters, letters[::-1], "") or re.search("HEMI|REF|INDIC|LAT|LON|NS|EW", named)
-        if says_so and sample & set(letters):
-            flip |= np.strings.upper(table.column(index + 1)) == negative
-            is_named = True
+    for at in range(len(table.header)):
+        name = re.sub("[^A-Z]", "", table.header[at].upper())
+        beside = at == index + 1 and (not name or re.search("LAT|LON|NS|EW", name))
+        if beside or name in (letters, letters[::-1]) or re.search(_HEMISPHERE_NAMES, name):
+            sample = {cell.strip().upper() for cell in table.cells[:: len(table) // 200 + 1, at].tolist()}
+            if sample & set(letters) and (beside or sample <= {*letters, ""}):
+                flip |= np.strings.upper(table.column(at)) == negative
+                is_named = True
     degrees[flip] = -np.abs(degrees[flip])
     return is_named
 
@@ -236,11 +238,11 @@ def _convert_minutes(table: Table, axes: Axes, lon: Floats, lat: Floats) -> None
     cells = table.cells[known, axes.north][:200].tolist()
     padded = sum(re.match(r"[NS\s]*\d{4}[.,]", cell) is not None for cell in cells)
     too_large = (np.abs(lat[known]) > 180) | (np.abs(lon[known]) > 360)
-    in_minutes = (np.abs(lat) % 100 < 60) & (np.abs(lon) % 100 < 60)
+    in_minutes = (np.nan_to_num(np.abs([lon, lat]), posinf=99) % 100 < 60).all(axis=0)
     if not cells or max(padded / len(cells), too_large.mean()) <= 0.5 or in_minutes[known].mean() < 0.9:
         return
     for degrees in (lon, lat):
-        whole, minutes = np.divmod(np.abs(degrees), 100)
+        whole, minutes = np.divmod(np.abs(np.where(in_minutes, degrees, 0)), 100)
         degrees[:] = np.where(in_minutes, np.sign(degrees) * (whole + minutes / 60), np.nan)
     table.notes.append("the positions were read as degrees and minutes, ddmm.mmmm")
 

@@ -102,9 +102,13 @@ def read_rows(table: Table, options: ReadOptions) -> Rows:
     table, profile = _recognised(table, options)
     if dict(options.columns).get("value") == EACH and "transmitter" in table.origins:
         options = replace(options, columns=tuple(pair for pair in options.columns if pair[0] != "value"))
-    spell_serial_dates(table, Roles(table, _ROLES, options.columns).chosen.get("time"))
+    named = _named_columns(table, profile, options)
+    spell_serial_dates(table, named.get("time"))
     count = len(table)
-    table, choice = _filtered(table, profile, options)
+    # In a partial list, the rows of other transmitters show nothing, and go like any others.
+    table, choice = filter_rows(
+        table, options, lambda at: profile.listing != "partial" and describes_transmitter(table, named, at)
+    )
     roles = Roles(table, _ROLES, options.columns)
     # Asked first, since assigning fills some columns from others.
     known = {cause: test(Columns(table)) for cause, test in profile.leave_out.items()}
@@ -204,15 +208,13 @@ def _recognised(table: Table, options: ReadOptions) -> tuple[Table, Profile]:
     return (profile.mend(table) if profile.mend else table), profile
 
 
-def _filtered(table: Table, profile: Profile, options: ReadOptions) -> tuple[Table, Choice]:
-    """In a partial list, the rows of other transmitters show nothing, and go like any others."""
-    chosen, columns = Roles(table, _ROLES, options.columns).chosen, Columns(table)
+def _named_columns(table: Table, profile: Profile, options: ReadOptions) -> dict[str, int]:
+    """The columns by role that the user or the profile names, before any row is looked at."""
+    named, columns = Roles(table, _ROLES, options.columns).chosen, Columns(table)
     for role, patterns in profile.columns.items():
         for at in columns.matching(patterns)[:1]:
-            chosen.setdefault(role, at)
-    return filter_rows(
-        table, options, lambda at: profile.listing != "partial" and describes_transmitter(table, chosen, at)
-    )
+            named.setdefault(role, at)
+    return named
 
 
 def _in_scans(rows: Rows, without_value: Mask) -> Rows:

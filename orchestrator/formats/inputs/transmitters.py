@@ -155,7 +155,10 @@ def find_names(
     known = {kind: texts for kind, texts in kinds.items() if texts is not None}
     unsure = np.zeros(len(table), bool)
     if "cell" in ids and "pci" in ids:
-        unsure = _complete_cells(ids, known, _qualifier(columns, _CHANNEL[0]))
+        channels, codes = _qualifier(columns, _CHANNEL[0]), combined(ids["pci"])
+        if channels is not None:
+            unsure = _complete_cells(ids, known, combined(ids["pci"], channels), channels != "")
+        unsure |= _complete_cells(ids, known, codes, ~unsure if channels is None else channels == "")
     best = ids[role]
     for other in ids.values():
         best = np.where(best == "", other, best)
@@ -172,18 +175,17 @@ def _cell_ids(texts: Texts, has_code: bool) -> Texts:
     return texts if are_counted else np.where(stand_ins, "", texts)
 
 
-def _complete_cells(ids: dict[str, Texts], qualifiers: dict[str, Texts], channels: Texts | None) -> Mask:
-    """Give a row without a cell id the id and qualifiers of the one cell with its code and channel.
+def _complete_cells(ids: dict[str, Texts], qualifiers: dict[str, Texts], key: Indices, rows: Mask) -> Mask:
+    """Give those ``rows`` that lack a cell id the id and qualifiers of the one cell that has their ``key``.
 
-    The result marks the rows whose code several cells share, which may be of any of them.
+    The result marks the rows whose key several cells share, which may be of any of them.
     """
     cells, codes = ids["cell"], ids["pci"]
-    key = combined(codes) if channels is None else combined(codes, channels)
     named = np.flatnonzero((cells != "") & (codes != ""))
     pairs, first = np.unique(np.column_stack([key, combined(cells)])[named], axis=0, return_index=True)
     donor = np.zeros(key.max() + 1, np.intp)
     donor[pairs[:, 0]] = named[first]
-    rivals = np.where(cells == "", np.bincount(pairs[:, 0], minlength=len(donor))[key], 0)
+    rivals = np.where(rows & (cells == ""), np.bincount(pairs[:, 0], minlength=len(donor))[key], 0)
     source = np.where(rivals == 1, donor[key], np.arange(len(cells)))
     ids["cell"] = cells[source]
     qualifiers.update({kind: texts[source] for kind, texts in qualifiers.items()})

@@ -11,7 +11,6 @@ from orchestrator.formats.tables.columns import (
     known_unit,
     name_rank,
     names_a_position,
-    names_a_ratio,
     names_a_transmitter,
     promises_dbm,
     split_name,
@@ -50,8 +49,15 @@ def named_value(table: Table, roles: Roles, unit: str | None) -> int | None:
     if named[best[0]] == _VAGUE:
         # A bare "power" or "level" may be in any unit, so its numbers cannot rule it out.
         best += [at for at, merit in merits.items() if at not in best and not merit[0] and merit[2] == _VAGUE]
+    # A better name does not outweigh a column that has levels in far more rows.
+    filled = {at: len(contents[at].values) * contents[at].weight for at in merits}
+    best += [
+        at
+        for at, merit in merits.items()
+        if at not in best and not any(merit[:2]) and filled[at] > 2 * filled[best[0]]
+    ]
     if any((table.cells[:, at] != table.cells[:, best[0]]).any() for at in best[1:]):
-        raise roles.ambiguity("value", sorted(best, key=lambda at: (merits[at], -len(contents[at].values))))
+        raise roles.ambiguity("value", sorted(best, key=lambda at: (merits[at][:2], -filled[at])))
     index = best[0]
     is_wrong = promises_dbm(table.header[index]) and unit is None and not contents[index].can_be_dbm
     if is_wrong or contents[index].is_constant:
@@ -120,9 +126,13 @@ def _fits(name: str, contents: Contents) -> bool:
 def _refuse_if_misplaced(table: Table, roles: Roles, index: int, contents: Contents) -> None:
     """A header that is shifted or swapped leaves the signal under another name."""
     for at, name in enumerate(table.header):
-        if at == index or at in roles.taken or names_a_position(name) or names_a_ratio(name):
+        if at == index or at in roles.taken or names_a_position(name):
             continue
-        if not could_be_value(name) and name_rank("altitude", name) is None:
+        if (
+            not could_be_value(name)
+            and name_rank("altitude", name) is None
+            and name_rank("snr", name) is None
+        ):
             continue
         other = Contents.of(table, at)
         if other.can_be_dbm and not other.can_be_degrees and len(np.unique(other.values)) > 5:

@@ -84,6 +84,8 @@ def placeholder_warning(name: str, values: Floats, unit: Unit) -> str | None:
     """Such a value could be real, so it is kept."""
     suspect = np.isin(values, _LIKELY_PLACEHOLDERS)
     others = values[~suspect & np.isfinite(values)]
+    if unit.label == "dBm" and len(values) >= 5 and suspect.all():
+        return f"every value is {values[0]:g} or the like, which loggers write when they know no signal"
     if not (unit.is_decibel and suspect.any() and len(others) >= 5):
         return None
     apart = values[suspect & ((values > others.max() + _APART_DB) | (values < others.min() - _APART_DB))]

@@ -35,22 +35,24 @@ def is_void(table: Table, index: int, *, or_zero: bool = False) -> bool:
 class Contents:
     """A column's numbers in a sample of its filled ``rows``, without placeholders.
 
-    ``numeric`` is the share of those cells that are numbers.
+    ``numeric`` is the share of those cells that are numbers, and each sampled row stands for ``weight`` rows.
     """
 
     rows: np.ndarray
     values: Floats
     numeric: float
+    weight: float
 
     @classmethod
     def of(cls, table: Table, index: int) -> Self:
         rows = np.flatnonzero(table.cells[:, index] != "")
+        weight = max(1.0, len(rows) / _SAMPLE_ROWS)
         if len(rows) > _SAMPLE_ROWS:
             rows = np.sort(np.random.default_rng(0).choice(rows, _SAMPLE_ROWS, replace=False))
         sample = replace(table, cells=table.cells[rows], lines=table.lines[rows], warnings=[])
         values = read_numbers(sample, [(index, "small")], None)[0].values
         known = np.isfinite(values) & ~np.isin(values, PLACEHOLDERS)
-        return cls(rows[known], values[known], float(np.isfinite(values).sum() / max(len(rows), 1)))
+        return cls(rows[known], values[known], float(np.isfinite(values).sum() / max(len(rows), 1)), weight)
 
     @property
     def is_constant(self) -> bool:

@@ -32,6 +32,8 @@ MAX_LINE_LENGTH = 1_000_000
 _SAMPLE_LINE_LENGTH = 50_000
 _CHUNK_CELLS = 50_000
 _ODD_STARTS = "# \t\xa0"
+# A spreadsheet's error, such as #DIV/0!, starts like a comment.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 SHORT_ROWS = "rows with fewer cells than the header were taken to lack their last cells"
 _TOO_WIDE = "more cells than the header"
 
@@ -203,7 +205,7 @@ class _Fitter:
                 yield line, row
                 continue
             filled = [cell.strip() for cell in trimmed(row)]
-            if not filled or (filled[0].startswith("#") and len(filled) < width):
+            if not filled or (_COMMENT.match(filled[0]) and len(filled) < width):
                 continue
             if len(filled) == len(self.named) and header[0] != "1" and sorted(filled) == sorted(self.named):
                 if filled != self.named:

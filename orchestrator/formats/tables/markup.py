@@ -93,7 +93,7 @@ def titled(text: str) -> list[dict[str, str]]:
     >>> titled("Lobby -67dBm"), titled("Lobby 2")
     ([{'signal': '-67dBm'}], [])
     """
-    text = text[:_DESCRIPTION_LENGTH]
+    text = text[:_DESCRIPTION_LENGTH].replace("\xa0", " ")
     if "dbm" not in text.lower():
         return []
     shared: dict[str, str] = {}

@@ -116,6 +116,10 @@ class Roles:
         named = {at: rank for at, rank in ranks.items() if rank is not None and at not in self.taken}
         if len(named) > 1:
             filled = [at for at in named if not is_void(self.table, at, or_zero=role in ("lat", "lon"))]
+            if role in ("lat", "lon"):
+                # Beside a position that moves, one that never does is the other end's.
+                cells = self.table.cells
+                filled = [at for at in filled if (cells[:, at] != cells[0, at]).any()] or filled
             named = {at: named[at] for at in filled or named}
         return [at for at, rank in named.items() if rank == min(named.values())]
 
@@ -150,4 +154,4 @@ class Roles:
 
 
 def _folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
