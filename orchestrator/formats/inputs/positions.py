@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.formats.inputs.hemispheres import to_signed_degrees
 from orchestrator.formats.inputs.value_column import likely_values
 from orchestrator.formats.options import LOCAL
 from orchestrator.formats.tables.columns import DEGREES, METRES, PIXELS, name_rank, split_name
@@ -25,7 +26,6 @@ from orchestrator.mapping.data.readings import Readings
 WGS84 = "EPSG:4326"
 _DEGREE_M = 111_195.0
 _MAX_COLUMNS_GUESSED = 100
-_HEMISPHERE_NAMES = "HEMI|REF|INDIC|(LAT|LON)[A-Z]*(DIR|NS|EW)"
 # A length that is wrong by this share changes a free-space loss by 0.4 dB, and an area by a tenth.
 _MAX_DISTORTION = 0.05
 
@@ -152,10 +152,7 @@ def place(table: Table, axes: Axes, east: Numbers, north: Numbers) -> Placed:
     for column in (east, north):
         column.values[column.bounded] = np.nan
     if axes.degrees:
-        lettered = _apply_hemispheres(table, axes.east, east.values, "EW")
-        lettered &= _apply_hemispheres(table, axes.north, north.values, "NS")
-        if lettered:
-            _convert_minutes(table, axes, east.values, north.values)
+        to_signed_degrees(table, axes.east, axes.north, east.values, north.values)
         return _place_degrees(table, axes, np.column_stack([east.values, north.values]))
     if axes.pixels:
         return _place_pixels(table, axes, np.column_stack([east.values, north.values]))
@@ -208,43 +205,6 @@ def transform(positions: Floats, source: str, target: str) -> Floats:
     except ProjError:
         raise InputError(f"there is no way from {quoted(source)} to {quoted(target)}") from None
     return np.column_stack(transformer.transform(positions[:, 0].tolist(), positions[:, 1].tolist()))
-
-
-def _apply_hemispheres(table: Table, index: int, degrees: Floats, letters: str) -> bool:
-    """Some loggers write unsigned degrees, with the hemisphere in the header or in a column of its own.
-
-    The result is whether the file names the hemisphere, in those places or in the cells.
-    """
-    negative = letters[1]
-    in_header = (split_name(table.header[index]).unit or "").lstrip("°deg ")
-    flip = np.full(len(table), in_header == negative)
-    own = "".join(table.cells[:: len(table) // 200 + 1, index].tolist())
-    is_named = in_header in set(letters) or any(letter in own for letter in letters)
-    for at in range(len(table.header)):
-        name = re.sub("[^A-Z]", "", table.header[at].upper())
-        beside = at == index + 1 and (not name or re.search("LAT|LON|NS|EW", name))
-        if beside or name in (letters, letters[::-1]) or re.search(_HEMISPHERE_NAMES, name):
-            sample = {cell.strip().upper() for cell in table.cells[:: len(table) // 200 + 1, at].tolist()}
-            if sample & set(letters) and (beside or sample <= {*letters, ""}):
-                flip |= np.strings.upper(table.column(at)) == negative
-                is_named = True
-    degrees[flip] = -np.abs(degrees[flip])
-    return is_named
-
-
-def _convert_minutes(table: Table, axes: Axes, lon: Floats, lat: Floats) -> None:
-    """NMEA writes 47° 18.5' as 4718.5, with four digits before the point even beside the equator."""
-    known = np.isfinite(lon) & np.isfinite(lat) & (lat != 0)
-    cells = table.cells[known, axes.north][:200].tolist()
-    padded = sum(re.match(r"[NS\s]*\d{4}[.,]", cell) is not None for cell in cells)
-    too_large = (np.abs(lat[known]) > 180) | (np.abs(lon[known]) > 360)
-    in_minutes = (np.nan_to_num(np.abs([lon, lat]), posinf=99) % 100 < 60).all(axis=0)
-    if not cells or max(padded / len(cells), too_large.mean()) <= 0.5 or in_minutes[known].mean() < 0.9:
-        return
-    for degrees in (lon, lat):
-        whole, minutes = np.divmod(np.abs(np.where(in_minutes, degrees, 0)), 100)
-        degrees[:] = np.where(in_minutes, np.sign(degrees) * (whole + minutes / 60), np.nan)
-    table.notes.append("the positions were read as degrees and minutes, ddmm.mmmm")
 
 
 def _place_pixels(table: Table, axes: Axes, pixels: Floats) -> Placed:
