@@ -85,9 +85,7 @@ def test_a_nested_value_takes_the_position_beside_it():
         {"rssi": -113, "rsrp": DBM},
         {"signal": 2 * (DBM + 110), "rssi": DBM},
         {"value": "", "rssi": DBM},
-        {"rssi": "", "temperature": 20 + ROW % 3, "pwr": DBM},
-        {"a": ROW, "b": 2147483647, "c": 400 + ROW % 9, "pwr": DBM},
-        {"nf": NOISE, "pwr": DBM},
+        {"a": ROW, "b": 2147483647, "c": 400, "pwr": DBM},
         {"gps_lat": 0.0, "gps_lon": 0.0, "bssid": "", "rssi": DBM},
     ],
     ids=lambda columns: " ".join(columns),
@@ -110,13 +108,16 @@ def test_a_position_that_never_changes_gives_way_to_one_that_does(saved, fixed):
         {"rssi": 0, "lvl": DBM, "ssid": "lab"},
         {"rssi": DBM + 85, "snr": DBM},
         {"rssi": np.where(ROW < 85, 2147483647, -90), "level": DBM},
+        {"rssi": "", "temperature": 20 + ROW % 3, "pwr": DBM},
+        {"c": 400 + ROW % 9, "pwr": DBM},
+        {"nf": NOISE, "pwr": DBM, "ssid": "lab"},
         {"uplink": DBM, "downlink": NOISE},
         {"rssi_ant1": DBM, "rssi_ant2": DBM - 3},
         {"hin": DBM, "zurück": DBM + NOISE + 95},
     ],
     ids=lambda columns: " ".join(columns),
 )
-def test_columns_that_may_be_swapped_or_one_link_are_asked_about(saved, columns):
+def test_columns_in_doubt_are_asked_about_with_the_likeliest_as_the_example(saved, columns):
     assert holds_the_survey(as_advised(saved(survey(**columns)))[1])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.inputs.hemispheres import to_signed_degrees
-from orchestrator.formats.inputs.value_column import likely_values
+from orchestrator.formats.inputs.value_column import columns_in_dbm
 from orchestrator.formats.options import LOCAL
 from orchestrator.formats.tables.columns import DEGREES, METRES, PIXELS, name_rank, split_name
 from orchestrator.formats.tables.contents import Contents, is_void
@@ -142,9 +142,8 @@ def _guessed_columns(table: Table, roles: Roles) -> dict[str, int]:
         first, second = second, first
     guessed = {"lat": first, "lon": second}
     roles.taken.update(found)
-    if not roles.candidates("value") and len(values := likely_values(table, roles)) == 1:
-        ((at, only),) = values.items()
-        guessed |= {"value": at} if only.can_be_dbm else {}
+    if not roles.candidates("value") and len(values := columns_in_dbm(table, roles)) == 1:
+        guessed["value"] = values[0]
     return guessed
 
 

@@ -20,10 +20,6 @@ from orchestrator.formats.tables.roles import Roles, describe_column, describe_h
 from orchestrator.formats.tables.table import Table
 from orchestrator.mapping.data.arrays import Floats
 
-# Shadowing makes neighbours agree: they differ by well under 0.7 of what any two readings do. In noise
-# that ratio is 1, give or take 0.1 with 50 positions.
-_SMOOTH, _NOISE = 0.7, 0.85
-_MIN_POSITIONS = 50
 # The rank of the names that say least.
 _VAGUE = 2
 
@@ -68,16 +64,10 @@ def named_value(table: Table, roles: Roles, unit: str | None) -> int | None:
 
 def unnamed_value(table: Table, roles: Roles, xy: Callable[[], Floats]) -> int:
     """The only column whose numbers can be a signal. ``xy`` gives the rows' positions."""
-    empty = roles.candidates("value")
-    found = likely_values(table, roles)
-    if empty:
-        found = {at: each for at, each in found.items() if each.can_be_dbm}
+    empty, varying = roles.candidates("value"), _varying(table, roles)
+    found = _in_dbm(varying) or ({} if empty else varying)
     if len(found) > 1:
-        roughness = {at: _roughness(xy(), each) for at, each in found.items()}
-        first, second, *_ = order = sorted(found, key=roughness.__getitem__)
-        if not (roughness[first] < _SMOOTH and roughness[second] > _NOISE and found[first].can_be_dbm):
-            raise roles.ambiguity("value", order)
-        found = {first: found[first]}
+        raise roles.ambiguity("value", sorted(found, key=lambda at: _roughness(xy(), found[at])))
     if not found and not empty:
         raise InputError(
             f"{table.path} has no value column: none is named as a signal, and no other holds numbers that "
@@ -85,14 +75,31 @@ def unnamed_value(table: Table, roles: Roles, xy: Callable[[], Floats]) -> int:
         )
     index = next(iter(found or empty))
     if found:
+        column = describe_column(table, index)
         reason = "the only one that can be dBm" if found[index].can_be_dbm else "the only other numbers"
-        table.warnings.append(f"the values were taken from {describe_column(table, index)}, {reason}")
+        # A name that means nothing here may tell the user that this is noise, or a temperature.
+        if len(varying) > 1 and table.header[index] != str(index + 1):
+            option = shlex.quote(f"value={option_name(table, index)}")
+            raise InputError(
+                f"{table.path}: of the columns that could hold the value, {column} is {reason}: "
+                f"if it is the signal, give --column {option}"
+            )
+        table.warnings.append(f"the values were taken from {column}, {reason}")
     roles.choose("value", index)
     return index
 
 
-def likely_values(table: Table, roles: Roles) -> dict[int, Contents]:
-    """The free columns of numbers that are not known to be something else, and are most like a signal."""
+def columns_in_dbm(table: Table, roles: Roles) -> list[int]:
+    """The free columns that can be levels in dBm, and are not known to be something else."""
+    return list(_in_dbm(_varying(table, roles)))
+
+
+def _in_dbm(found: dict[int, Contents]) -> dict[int, Contents]:
+    return {at: each for at, each in found.items() if each.can_be_dbm and not each.can_be_degrees}
+
+
+def _varying(table: Table, roles: Roles) -> dict[int, Contents]:
+    """The free columns of numbers that are not known to be something else. Constants and counts come last."""
     names = {at: name for at, name in enumerate(table.header) if at not in roles.taken}
     free = [
         at
@@ -102,14 +109,8 @@ def likely_values(table: Table, roles: Roles) -> dict[int, Contents]:
     found = _numbers(table, free) or _numbers(
         table, [at for at, name in names.items() if {"snr", "sinr"} & {*split_name(name).words}]
     )
-    tests: tuple[Callable[[Contents], bool], ...] = (
-        lambda each: not each.is_constant,
-        lambda each: not each.counts_rows,
-        lambda each: each.can_be_dbm and not each.can_be_degrees,
-    )
-    for is_likely in tests:
-        found = {at: each for at, each in found.items() if is_likely(each)} or found
-    return found
+    found = {at: each for at, each in found.items() if not each.is_constant} or found
+    return {at: each for at, each in found.items() if not each.counts_rows} or found
 
 
 def _numbers(table: Table, indices: list[int]) -> dict[int, Contents]:
@@ -145,13 +146,13 @@ def _refuse_if_misplaced(table: Table, roles: Roles, index: int, contents: Conte
 
 
 def _roughness(xy: Floats, contents: Contents) -> float:
-    """How much neighbours differ, over how much any two rows do. With few positions it cannot be told."""
+    """How much neighbours differ, over how much any two rows do: 1 for noise, and less for a signal."""
     from scipy.spatial import KDTree
 
     placed = np.isfinite(xy[contents.rows]).all(axis=1)
     places, first = np.unique(xy[contents.rows][placed], axis=0, return_index=True)
     values = contents.values[placed][first]
-    if len(values) < _MIN_POSITIONS or not values.std():
-        return _SMOOTH
+    if len(values) < 3 or not values.std():
+        return 1.0
     beside = values[KDTree(places).query(places, 2)[1][:, 1]]
     return float(np.sqrt(np.mean((values - beside) ** 2) / (2 * values.var())))
