@@ -15,6 +15,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No replica is connected to the broker.
+      - alert: RadiomapBrokerDiscards
+        expr: sum by (site) (increase(radiomap_broker_stalls_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The broker left messages unacknowledged in the last hour. If it limits their rate, set publish_rate.
       - alert: RadiomapStoreLost
         expr: max by (site) (radiomap_store_available) == 0
         for: 2m

@@ -16,6 +16,11 @@ from protocols.logs import get_logger
 
 MAX_ADDRESSES = 32
 MAX_SECRET_BYTES = 4096
+KEEPALIVE_S = 30
+# MQTT counts the keep-alive in 16 bits. Mosquitto's own clients allow none under 5 s.
+MIN_KEEPALIVE_S, MAX_KEEPALIVE_S = 5, 65_535
+# A run's status alone takes up to four messages a second.
+MIN_PUBLISH_RATE, MAX_PUBLISH_RATE = 10, 1_000_000
 PASSWORD_VARIABLE = "RADIOMAP_PASSWORD"
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -87,6 +92,9 @@ class Broker:
     verified, against ``ca_file`` or else the system's authorities. ``cert_file`` and ``key_file`` are a
     client certificate. All three are PEM files.
 
+    ``keepalive_s`` is the MQTT keep-alive in seconds. ``publish_rate`` is the most messages a second that
+    one connection sends, for a broker that discards the rest.
+
     >>> str(Broker("mqtts://roof:secret@broker.example"))
     'mqtts://broker.example:8883'
     """
@@ -98,6 +106,8 @@ class Broker:
     ca_file: Path | str | None = None
     cert_file: Path | str | None = None
     key_file: Path | str | None = None
+    keepalive_s: int = KEEPALIVE_S
+    publish_rate: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 < len(self.addresses) <= MAX_ADDRESSES:
@@ -109,6 +119,12 @@ class Broker:
         for what, text in (("user name", self.username or ""), ("password", self.password or "")):
             if len(text) > MAX_SECRET_BYTES or text != text.encode(errors="replace").decode():
                 raise SettingError(f"the {what} is not UTF-8 text of up to {MAX_SECRET_BYTES} characters")
+        if not (isinstance(self.keepalive_s, int) and MIN_KEEPALIVE_S <= self.keepalive_s <= MAX_KEEPALIVE_S):
+            raise SettingError(f"the keep-alive is {MIN_KEEPALIVE_S} to {MAX_KEEPALIVE_S:,} whole seconds")
+        if self.publish_rate is not None and not MIN_PUBLISH_RATE <= self.publish_rate <= MAX_PUBLISH_RATE:
+            raise SettingError(
+                f"the publish rate is {MIN_PUBLISH_RATE} to {MAX_PUBLISH_RATE:,} messages a second"
+            )
         # A bad file is then a plain error at the start, and not one in a background task.
         if self.ca_file or self.cert_file:
             _ = self.tls
@@ -189,6 +205,10 @@ class BrokerSettings(BaseModel):
     ca_file: Path | None = Field(default=None, description="PEM authorities, in place of the system's.")
     cert_file: Path | None = Field(default=None, description="A PEM client certificate.")
     key_file: Path | None = Field(default=None, description="Its unencrypted key, unless in the same file.")
+    keepalive: int = Field(default=KEEPALIVE_S, strict=True, description="The MQTT keep-alive, in seconds.")
+    publish_rate: float | None = Field(
+        default=None, strict=True, description="The most messages a second that one connection sends."
+    )
 
     def to_broker(self, folder: Path = Path()) -> Broker:
         """Relative paths start at ``folder``, which is where the TOML file lies."""
@@ -211,6 +231,8 @@ class BrokerSettings(BaseModel):
             ca_file=ca_file,
             cert_file=cert_file,
             key_file=key_file,
+            keepalive_s=self.keepalive,
+            publish_rate=self.publish_rate,
         )
         for address in broker.addresses:
             if (address.password or password) and not (address.secure or address.loopback):

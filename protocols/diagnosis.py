@@ -5,7 +5,7 @@ import ssl
 from paho.mqtt.reasoncodes import ReasonCode
 
 from protocols.broker import Address, Broker
-from protocols.errors import BrokerError, HungUpError, RefusedError
+from protocols.errors import BrokerError, HungUpError, RefusedError, RejectedError
 
 BAD_CREDENTIALS, NOT_AUTHORISED = 134, 135
 
@@ -21,7 +21,7 @@ _HANG_UPS = (
 def explain_refusal(code: ReasonCode, broker: Broker, address: Address) -> BrokerError:
     """The error for a CONNACK that says no."""
     if code.value not in (BAD_CREDENTIALS, NOT_AUTHORISED):
-        return BrokerError(f"cannot reach the broker at {address}: {str(code).lower()}")
+        return RejectedError(f"cannot reach the broker at {address}: {str(code).lower()}")
     if not (broker.username or address.username):
         cause = "no user name was given"
     elif (address.password or broker.password) is None:

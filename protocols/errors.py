@@ -17,6 +17,10 @@ class HungUpError(BrokerError):
     """The broker closed a new connection without a word."""
 
 
+class RejectedError(BrokerError):
+    """The broker's CONNACK says no, for a reason other than the credentials."""
+
+
 class LostError(BrokerError):
     """A request got no answer on this connection. The next may bring one."""
 

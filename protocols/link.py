@@ -9,19 +9,25 @@ import time
 from collections.abc import Callable, Coroutine, Mapping
 from typing import Any, Self
 
-from protocols.broker import Broker
-from protocols.client import Client, OnMessage
-from protocols.errors import BrokerError, HungUpError, LostError, RefusedError
+from protocols.broker import Address, Broker
+from protocols.errors import BrokerError, HungUpError, LostError, RefusedError, RejectedError
 from protocols.logs import get_logger
 from protocols.probes import Probe
+from protocols.session import OnMessage, Session
 
 FIRST_BACKOFF_S = 0.1
 MAX_BACKOFF_S = 5.0
 CONNECT_WAIT_S = 4.0
 LULL_S = 0.03
 MAX_OPTIONAL_FAILURES = 2
+# Longer than the interval of a usual health check, so that none misses a broker that discards messages.
+TROUBLE_S = 60.0
 
 log = get_logger(__name__)
+
+
+class _DowngradedError(BrokerError):
+    """A subscription got only QoS 0, so the broker may hang up on the first message."""
 
 
 class Link:
@@ -34,6 +40,8 @@ class Link:
 
     ``optional`` is a filter that the broker may refuse. ``while_up`` runs on each connection, and is
     cancelled with it. ``access_check`` gives payloads by topic, of which the broker must accept one.
+    A link that ``publishes`` needs QoS 1. ``stalls`` counts the connections that it gave up because
+    the broker did not acknowledge a message, and ``last_stall`` says so in words.
     """
 
     def __init__(
@@ -49,7 +57,12 @@ class Link:
         will: tuple[str, bytes] | None = None,
         identifier: str | None = None,
         wait_s: float | None = CONNECT_WAIT_S,
+        publishes: bool = True,
     ) -> None:
+        self.stalls, self.last_stall = 0, ""
+        self._trouble: str | None = None
+        self._trouble_until = 0.0
+        self._publishes = self._doubts_downgrade = publishes
         self._broker = broker
         self._subscriptions = subscriptions
         self._on_message = on_message
@@ -60,7 +73,7 @@ class Link:
         self._will, self._retains = will, True
         self._identifier = identifier or f"radiomap{secrets.token_hex(7)}"
         self._wait_s = wait_s
-        self._client: Client | None = None
+        self._session: Session | None = None
         self._up = asyncio.Event()
         self._retained_seen = 0
         self._closing = self._ever_up = False
@@ -69,6 +82,11 @@ class Link:
     def connected(self) -> bool:
         """Whether there is a connection, with its subscriptions made."""
         return self._up.is_set()
+
+    @property
+    def trouble(self) -> str | None:
+        """What the broker has lately done to our messages, or why it does not have us."""
+        return self._trouble if time.monotonic() < self._trouble_until or not self.connected else None
 
     async def __aenter__(self) -> Self:
         self._closing = self._ever_up = False
@@ -92,19 +110,21 @@ class Link:
 
     def send(self, topic: str, payload: bytes, *, retain: bool = False) -> bool:
         """Publish with QoS 1 and do not wait. Without a connection the message is dropped: False."""
-        return self._client is not None and self._client.send(topic, payload, retain=retain and self._retains)
+        return self._session is not None and self._session.outgoing.send(
+            topic, payload, retain=retain and self._retains
+        )
 
     async def publish(
         self, topic: str, payload: bytes, *, retain: bool = False, wait_s: float = 10.0
     ) -> None:
         """Publish with QoS 1 until the broker acknowledges it, across reconnections."""
         await self._insist(
-            lambda client: client.publish(topic, payload, retain=retain and self._retains), wait_s
+            lambda session: session.publish(topic, payload, retain=retain and self._retains), wait_s
         )
 
     async def fetch_retained(self, topics: list[str], *, qos: int = 1, wait_s: float = 10.0) -> None:
         """Make the broker send what it retains under ``topics``, and what follows until ``forget``."""
-        await self._insist(lambda client: client.listen(dict.fromkeys(topics, qos)), wait_s)
+        await self._insist(lambda session: session.listen(dict.fromkeys(topics, qos)), wait_s)
 
     async def drain(self) -> None:
         """Wait for retained messages to stop: while its queue is full Mosquitto drops even a SUBACK."""
@@ -115,22 +135,23 @@ class Link:
 
     async def forget(self, topics: list[str], *, wait_s: float = 10.0) -> None:
         """Undo ``fetch_retained``."""
-        await self._insist(lambda client: client.unsubscribe(topics), wait_s)
+        await self._insist(lambda session: session.unsubscribe(topics), wait_s)
 
-    async def _insist(self, request: Callable[[Client], Coroutine[Any, Any, None]], wait_s: float) -> None:
+    async def _insist(self, request: Callable[[Session], Coroutine[Any, Any, None]], wait_s: float) -> None:
         try:
             async with asyncio.timeout(wait_s):
                 while not await self._attempt(request):  # noqa: ASYNC110
                     await asyncio.sleep(FIRST_BACKOFF_S)
         except TimeoutError:
-            raise BrokerError(f"the broker at {self._broker} did not answer within {wait_s:g} s") from None
+            silence = f"the broker at {self._broker} did not answer within {wait_s:g} s"
+            raise BrokerError(self.trouble or silence) from None
 
-    async def _attempt(self, request: Callable[[Client], Coroutine[Any, Any, None]]) -> bool:
-        client = self._client
-        if client is None:
+    async def _attempt(self, request: Callable[[Session], Coroutine[Any, Any, None]]) -> bool:
+        session = self._session
+        if session is None:
             return False
         try:
-            await request(client)
+            await request(session)
         except LostError:
             return False
         return True
@@ -143,19 +164,29 @@ class Link:
             if self._access_check and not self._ever_up:
                 await probe.check_access(self._access_check())
             will = self._will and (*self._will, self._retains)
-            client = Client(self._broker, address, self._deliver, identifier=self._identifier, will=will)
+            session = Session(self._broker, address, self._deliver, identifier=self._identifier, will=will)
             try:
                 # A connection that dies at once, as with two nodes of one name, must back off too.
-                failures = 0 if await self._serve(client) > MAX_BACKOFF_S else failures
+                failures = 0 if await self._serve(session) > MAX_BACKOFF_S else failures
                 doubt = " (has another node the same name?)" if self._will and failures >= 3 else ""
-                log.warning(f"lost the broker; reconnecting{doubt}", broker=str(address))
+                if not session.outgoing.overdue:
+                    log.warning(f"lost the broker; reconnecting{doubt}", broker=str(address))
             except BrokerError as error:
                 cause = error
             finally:
-                await self._drop(client)
-            if await self._stop_retaining(probe, client, cause):
+                await self._drop(session)
+            if session.outgoing.overdue:
+                self._note_stall(session, address)
+            elif limit := await self._limit_met(probe, session, cause):
+                cause = limit
+            elif isinstance(cause, _DowngradedError) or await self._stop_retaining(probe, session, cause):
+                self._doubts_downgrade &= not session.downgraded
                 continue
+            else:
+                self._trouble = None
             if cause:
+                if isinstance(cause, RefusedError):
+                    self._trouble, self._trouble_until = str(cause), 0.0
                 tried_enough = self._wait_s is not None and time.monotonic() - started >= self._wait_s
                 if not self._ever_up and (
                     isinstance(cause, RefusedError) or (tried_enough and failures >= len(addresses))
@@ -167,57 +198,90 @@ class Link:
             backoff_s = min(MAX_BACKOFF_S, FIRST_BACKOFF_S * 2 ** min(failures // len(addresses), 10))
             await asyncio.sleep(backoff_s * random.uniform(0.5, 1.0))
 
-    async def _serve(self, client: Client) -> float:
+    async def _serve(self, session: Session) -> float:
         """Connect, and return the seconds for which the connection was up."""
-        await client.open()
-        self._client = client
+        await session.open()
+        self._session = session
         for index, (topic, qos) in enumerate(self._subscriptions.items()):
             if index:
                 await self.drain()
-            await client.listen({topic: qos})
-        await self._listen_if_allowed(client)
+            await session.listen({topic: qos})
+        if session.downgraded and self._doubts_downgrade:
+            raise _DowngradedError
+        await self._listen_if_allowed(session)
         self._ever_up, up_since = True, time.monotonic()
         self._up.set()
         self._on_change(True)
         companion = asyncio.create_task(self._while_up()) if self._while_up else None
         try:
-            await asyncio.wait([client.lost])
+            await asyncio.wait([session.lost])
         finally:
             if companion:
                 companion.cancel()
         return time.monotonic() - up_since
 
-    async def _listen_if_allowed(self, client: Client) -> None:
+    async def _listen_if_allowed(self, session: Session) -> None:
         # Some brokers answer a forbidden subscription by closing the connection.
         if self._optional is None or self._optional_failures > MAX_OPTIONAL_FAILURES:
             return
         self._optional_failures += 1
         if self._optional_failures <= MAX_OPTIONAL_FAILURES:
             with contextlib.suppress(RefusedError):
-                await client.listen({self._optional: 0})
+                await session.listen({self._optional: 0})
                 self._optional_failures = 0
                 return
         self._optional_failures = MAX_OPTIONAL_FAILURES + 1
         log.warning("the broker does not allow a subscription; going on without", topic=self._optional)
 
-    async def _stop_retaining(self, probe: Probe, client: Client, cause: BrokerError | None) -> bool:
+    def _note_stall(self, session: Session, address: Address) -> None:
+        rate, count = self._broker.publish_rate, len(session.outgoing.unacknowledged)
+        advice = f"lower publish_rate from {rate:g}" if rate else "set publish_rate or --publish-rate"
+        self._trouble = self.last_stall = (
+            f"the broker at {address} did not acknowledge {count:,} message{'s' * (count != 1)}: "
+            f"if it limits their rate, {advice}"
+        )
+        self._trouble_until, self.stalls = time.monotonic() + TROUBLE_S, self.stalls + 1
+        log.warning(f"{self._trouble}; reconnecting")
+
+    async def _limit_met(
+        self, probe: Probe, session: Session, cause: BrokerError | None
+    ) -> RefusedError | None:
+        """The limit of the broker that ended this connection, if one did."""
+        on_a_message = bool(session.outgoing.unacknowledged)
+        if not (on_a_message or isinstance(cause, HungUpError | RejectedError | _DowngradedError)):
+            return None
+        limits, where = await probe.limits(), f"the broker at {probe.address}"
+        if self._publishes and (limits.max_qos == 0 or (session.downgraded and on_a_message)):
+            return RefusedError(f"{where} allows only QoS 0, and radiomap publishes with QoS 1")
+        if (
+            isinstance(cause, RejectedError)
+            and limits.keepalive_s
+            and limits.keepalive_s < self._broker.keepalive_s
+        ):
+            return RefusedError(
+                f"{where} allows a keep-alive of at most {limits.keepalive_s} s, "
+                f"not {self._broker.keepalive_s}: set keepalive or --keepalive"
+            )
+        return None
+
+    async def _stop_retaining(self, probe: Probe, session: Session, cause: BrokerError | None) -> bool:
         """True if the retain flag is what ended this connection. The next one then goes without it."""
         suspect = self._will if isinstance(cause, HungUpError) else None
-        if topic := client.unacknowledged_retained:
-            suspect = self._will or (topic, b"")
+        if retained := [message.topic for message in session.outgoing.unacknowledged if message.retain]:
+            suspect = self._will or (retained[0], b"")
         refused = self._retains and suspect is not None and await probe.refuses_retained(*suspect)
         self._retains = not refused
         if refused:
             log.info("the broker refuses retained messages; sending none", broker=str(probe.address))
         return refused
 
-    async def _drop(self, client: Client) -> None:
-        self._client = None
+    async def _drop(self, session: Session) -> None:
+        self._session = None
         if self.connected:
             self._up.clear()
             if not self._closing:
                 self._on_change(False)
-        await client.close()
+        await session.close()
 
     def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
         self._retained_seen += retained

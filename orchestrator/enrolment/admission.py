@@ -5,8 +5,8 @@ import secrets
 import time
 
 from protocols import Broker, BrokerError
-from protocols.client import Client
 from protocols.errors import RefusedError
+from protocols.session import Session
 
 RELOAD_WAIT_S = 3.0
 
@@ -14,11 +14,11 @@ RELOAD_WAIT_S = 3.0
 async def connect_once(broker: Broker, identifier: str | None = None) -> None:
     """The broker drops any other connection that has this client id."""
     identifier = identifier or f"radiomap{secrets.token_hex(7)}"
-    client = Client(broker, broker.addresses[0], lambda *_: None, identifier=identifier)
+    session = Session(broker, broker.addresses[0], lambda *_: None, identifier=identifier)
     try:
-        await client.open()
+        await session.open()
     finally:
-        await client.close()
+        await session.close()
 
 
 async def comes_to(broker: Broker, *, admitted: bool) -> bool:

@@ -38,6 +38,12 @@ class Metrics:
         self._degraded = gauge("map_degraded", "1 while the last map is degraded.", "campaign")
         self._degraded_runs = counter("degraded_runs", "Runs that were done, but with a degraded map.")
         self._connected = gauge("broker_connected", "1 while the broker is connected.")
+        self._stalls = Counter(
+            "radiomap_broker_stalls",
+            "Reconnections because a message was not acknowledged.",
+            registry=registry,
+        )
+        self._stalls_counted = 0
         self._sensors = gauge("fleet_sensors", "Sensors announced.")
         self._nodes = gauge("fleet_nodes", "Nodes announced.", "state")
         self._coverage = gauge(
@@ -111,6 +117,8 @@ class Metrics:
         """Prometheus's text format. Call it on the event loop, which owns the fleet."""
         fleet = self._connection.fleet
         self._connected.set(self._connection.link.connected)
+        self._stalls.inc(self._connection.link.stalls - self._stalls_counted)
+        self._stalls_counted = self._connection.link.stalls
         self._sensors.set(fleet.sensor_count)
         states = [fleet.states.get(node, "online") for node in fleet.members]
         for state in ("online", "sleeping", "offline"):

@@ -110,7 +110,7 @@ class Service:
     def problems(self) -> list[str]:
         """Why runs cannot be made just now. A failed run is history, not a problem."""
         found = [*(worker.trouble for worker in self._workers.values()), self._monitor.trouble]
-        troubles = [trouble for trouble in found if trouble]
+        troubles = [trouble for trouble in (*found, self._connection.link.trouble) if trouble]
         return list(dict.fromkeys(troubles)) + ([] if self.connected else ["the broker is not connected"])
 
     async def campaign(self, name: str) -> CampaignView:

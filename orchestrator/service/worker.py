@@ -143,9 +143,11 @@ class Worker:
                 site.connection.reply_times.watch(self.campaign.name, run.run_id)
                 try:
                     with bound_contextvars(run=run.run_id):
-                        await self._make(run)
+                        unhindered = await self._make(run)
                         unbroken = link.connected and connected_at == site.connection.connected_at
-                        await self._review(run.run_id if unbroken and run.attempts == 1 else None)
+                        await self._review(
+                            run.run_id if unbroken and unhindered and run.attempts == 1 else None
+                        )
                 finally:
                     self.status = None
                     site.on_news()
@@ -168,7 +170,8 @@ class Worker:
         if self._holder_is_silent and not was_silent:
             log.warning(f"{self.trouble}; waiting for its lock")
 
-    async def _make(self, run: StoredRun) -> None:
+    async def _make(self, run: StoredRun) -> bool:
+        """Gives whether every command could go out."""
         site, name = self._site, self.campaign.name
         previous = PreviousRun(site.database, site.config, self.campaign, run)
         limits = WakeLimits(site.database, site.config, run)
@@ -189,7 +192,8 @@ class Worker:
             allowed_sensors=limits.allowed,
             deliver=deliver,
         )
-        task = asyncio.create_task(Runner(site.connection, run.campaign, options).run())
+        runner = Runner(site.connection, run.campaign, options)
+        task = asyncio.create_task(runner.run())
         task.add_done_callback(lambda _: self.nudge())
         try:
             while not task.done() and not await self._ask_store(run.is_withdrawn):
@@ -215,6 +219,7 @@ class Worker:
             site.metrics.record(name, result)
             site.metrics.note_coverage(name, result.report, self.campaign.min_coverage)
             await asyncio.to_thread(learning.save)
+        return not runner.hindrances()
 
     def _trust(self, setup: Setup) -> Trust:
         return CampaignHealth.load(self._site.database, self._site.config.site, self.campaign.name).trust(

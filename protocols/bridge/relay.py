@@ -51,7 +51,7 @@ class Bridge:
             # The Things Stack offers only QoS 0, and with a clean session QoS 1 would bring little.
             self._inlets[id(source)] = (
                 form,
-                Link(broker, dict.fromkeys(form.filters, 0), receive, wait_s=None),
+                Link(broker, dict.fromkeys(form.filters, 0), receive, wait_s=None, publishes=False),
             )
 
     async def run(self, site: tuple[Broker, str] | None, record: Record | None = None) -> None:

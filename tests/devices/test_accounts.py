@@ -189,7 +189,7 @@ async def test_the_check_finds_a_broker_that_is_behind_and_leaves_online_nodes_c
         Node(site.broker("roof"), name="roof", **options) as roof,
         Node(site.broker("mast"), name="mast", **options) as mast,
     ):
-        connection = roof._link._client
+        connection = roof._link._session
         site.admin("add", "late")
         site.admin("remove", "shed")
         capsys.readouterr()
@@ -205,7 +205,7 @@ async def test_the_check_finds_a_broker_that_is_behind_and_leaves_online_nodes_c
         await asyncio.to_thread(site.do, "accounts", "--repair")
         await eventually(lambda: not mast._link.connected, "the end of the old certificate's connection")
         await asyncio.to_thread(site.do, "accounts")
-        assert roof._link._client is connection
+        assert roof._link._session is connection
 
 
 def test_other_commands_leave_lines_alone_that_were_added_by_hand(site):

@@ -70,7 +70,7 @@ async def refusal(broker, subscriptions=None, wait_s=None):
 
 
 def socket_of(link):
-    return socket.socket(fileno=os.dup(link._client._paho.socket().fileno()))
+    return socket.socket(fileno=os.dup(link._session._stream.fileno()))
 
 
 async def echo_through_a_full_socket(broker, longest):

@@ -16,6 +16,7 @@ RULES = Path(__file__).parents[2] / "deploy" / "prometheus-rules.yml"
 FAULTS = {
     "RadiomapDown": ("up{", "0x40"),
     "RadiomapBrokerLost": ("radiomap_broker_connected", "0x40"),
+    "RadiomapBrokerDiscards": ("radiomap_broker_stalls_total", "0x20 1x20"),
     "RadiomapStoreLost": ("radiomap_store_available", "0x40"),
     "RadiomapCampaignOverdue": ("radiomap_campaign_overdue", "1x40"),
     "RadiomapRunFailed": ('radiomap_runs_total{campaign="lte",outcome="failed"', "0x20 1x20"),

@@ -67,8 +67,8 @@ def patience_s(campaign: Campaign) -> float:
 
 
 class Machine:
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+    def __init__(self, setup: Setup, publish_rate: float | None = None) -> None:
+        self.setup, self._publish_rate = setup, publish_rate
         self.phase: Literal["planning", "collecting", "replacing", "finished"] = "planning"
         self.rounds: list[Ledger] = []
         self.ignored: Counter[str] = Counter()
@@ -79,7 +79,7 @@ class Machine:
         self._patience_s = patience_s(setup.campaign)
         self._retry_s = max(MIN_RETRY_S, self._timeout_s / 30)
         self._allowance_s = max(MIN_OUTAGE_ALLOWANCE_S, 2 * self._timeout_s)
-        self._window = Window(self._retry_s)
+        self._window = Window(self._retry_s, self._publish_rate)
         self._deadline = self._review_at = math.inf
         self._complete_at = -math.inf
         self._batteries: dict[str, float] = {}
@@ -148,7 +148,7 @@ class Machine:
     def _book(self, batch: Batch, now: float) -> None:
         if not batch.wave:
             self.rounds.append(Ledger(self.setup.roster, batch.round))
-            self._window = Window(self._retry_s)
+            self._window = Window(self._retry_s, self._publish_rate)
             self._waiting_since.clear()
             if self._down_since is not None:
                 self._allowance_s -= now - self._down_since

@@ -5,12 +5,22 @@ from collections import OrderedDict
 
 # Default Mosquitto silently drops what passes 1,000 queued messages; a few campaigns may share that queue.
 WINDOW = 200
+# Of a limited rate, this share is sure to reach new nodes. The rest is for the status and for quick answers.
+USABLE_RATE_SHARE = 0.5
 
 
 class Window:
-    """At most ``size`` nodes have an unanswered command. After ``retry_s`` a node queues up again."""
+    """At most ``WINDOW`` nodes have an unanswered command. After ``retry_s`` a node queues up again.
 
-    def __init__(self, retry_s: float, size: int = WINDOW) -> None:
+    With a ``publish_rate``, in messages a second, it holds no more than can be sent well within ``retry_s``.
+    """
+
+    def __init__(self, retry_s: float, publish_rate: float | None = None) -> None:
+        size = (
+            WINDOW
+            if publish_rate is None
+            else min(WINDOW, math.ceil(USABLE_RATE_SHARE * publish_rate * retry_s))
+        )
         self._retry_s, self._size = retry_s, size
         self._queued: OrderedDict[str, None] = OrderedDict()
         self._sent_at: OrderedDict[str, float] = OrderedDict()

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -27,6 +28,7 @@ from orchestrator.campaign.engine.machine import Machine
 from orchestrator.campaign.engine.selection import choose
 from orchestrator.campaign.engine.setup import Setup, new_run_id, set_up
 from orchestrator.campaign.engine.trust import FULL_TRUST
+from orchestrator.campaign.engine.window import USABLE_RATE_SHARE
 from orchestrator.campaign.fleet.roster import build_roster, unmatched
 from orchestrator.campaign.fleet.unannounced import about_unannounced
 from orchestrator.campaign.learning.learner import Learner
@@ -68,6 +70,7 @@ class Runner:
         self._learner: Learner | None = None
         self._mapped = False
         self._degraded: str | None = None
+        self._earlier_stalls = connection.link.stalls
 
     async def run(self) -> RunResult:
         with bound_contextvars(campaign=self._campaign.name, run=self.run_id, round=0):
@@ -93,7 +96,7 @@ class Runner:
         stored = await asyncio.to_thread(journal.progress) if journal else None
         with self._connection.inbox(self.run_id) as inbox:
             progress = stored or Progress(await self._discover(), [], {})
-            self._machine = machine = Machine(progress.setup)
+            self._machine = machine = Machine(progress.setup, self._connection.broker.publish_rate)
             if stored:
                 log.info("resuming", readings=len(stored.readings))
                 for node, state in self._connection.fleet.states.items():
@@ -116,13 +119,30 @@ class Runner:
             site=self._connection.topics.site,
             resumed=stored is not None,
             published=not unpublished,
-            more_warnings=[*(self._about_resuming(stored) if stored else ()), *unpublished],
+            more_warnings=[
+                *(self._about_resuming(stored) if stored else ()),
+                *self.hindrances(),
+                *unpublished,
+            ],
         )
         if options.deliver:
             result = await options.deliver(result)
         if journal:
             await asyncio.to_thread(journal.finish, result)
         return result
+
+    def hindrances(self) -> list[str]:
+        """Why commands may not have reached their nodes, whose silence is then no fault of theirs."""
+        link, rate, found = self._connection.link, self._connection.broker.publish_rate, []
+        if link.stalls > self._earlier_stalls:
+            found.append(link.last_stall)
+        rounds, timeout_s = self._machine.rounds if self._machine else [], self._campaign.round_timeout
+        for ledger in rounds:
+            nodes = len({node for node, _ in ledger.asked})
+            if rate and ledger.awaited and nodes > rate * timeout_s * USABLE_RATE_SHARE:
+                advice = f"raise round_timeout to {math.ceil(nodes / rate / USABLE_RATE_SHARE)} or more"
+                return [*found, f"{rate:g} messages a second were too few to ask {nodes:,} nodes: {advice}"]
+        return found
 
     def _about_resuming(self, stored: Progress) -> Iterator[str]:
         if (age := datetime.now(UTC) - stored.setup.started) > STALE_AFTER:
@@ -136,7 +156,7 @@ class Runner:
         with self._timed("discovery"):
             await connection.settle(wait_s=options.wait_s, expected=options.expected_sensors)
             if not connection.link.connected:
-                raise NoMapError(f"cannot reach the broker at {connection.broker}")
+                raise NoMapError(connection.link.trouble or f"cannot reach the broker at {connection.broker}")
             self._tell("discovering", always=True)
             cut_off = await connection.announcements_were_cut_off(self._status_topic)
             members, states = await find_members(connection, options), dict(connection.fleet.states)
@@ -221,6 +241,7 @@ class Runner:
                 f"below the minimum of {setup.campaign.min_readings}"
                 + (f" ({account})" if account else "")
                 + ("; the broker went away" if machine.ending == "broker" else "")
+                + "".join(f"; {hindrance}" for hindrance in self.hindrances())
             )
         self._tell("mapping")
         return await asyncio.to_thread(

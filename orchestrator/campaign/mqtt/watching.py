@@ -61,7 +61,7 @@ async def watch_maps(
 
 class _Watcher:
     def __init__(self, broker: Broker, topic: str) -> None:
-        self.link = Link(broker, {topic: 1}, self._receive)
+        self.link = Link(broker, {topic: 1}, self._receive, publishes=False)
         self._topic = topic
         self._header: MapHeader | None = None
         self._chunks: dict[str, MapChunk] = {}

@@ -31,7 +31,7 @@ def retire(
     if link.broker:
         asyncio.run(enrolment.retire_elsewhere(link.choose(), require_site(link.site), nodes))
     elif replace(link, username=None) != BrokerFlags():
-        raise InputError("--site and the credentials go with --broker")
+        raise InputError("--site, the credentials and the other options of a connection go with --broker")
     else:
         with open_accounts(broker_dir) as accounts:
             asyncio.run(enrolment.retire(accounts, Mosquitto(accounts.folder, pid_file), nodes))

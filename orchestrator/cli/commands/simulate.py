@@ -12,7 +12,7 @@ from orchestrator.cli.options.groups import with_groups
 from orchestrator.cli.options.output import OutputFlags
 from orchestrator.cli.options.prior import refuse_overwriting
 from orchestrator.cli.options.swarm import SwarmFlags
-from orchestrator.errors import NoMapError
+from orchestrator.errors import InputError, NoMapError
 
 if TYPE_CHECKING:
     from orchestrator.campaign import RunResult
@@ -31,6 +31,8 @@ def simulate(swarm: SwarmFlags, flags: CampaignFlags, output: OutputFlags, link:
     from orchestrator.cli.simulation.campaign import errors_at_sensors, run_on_swarm
     from protocols.embedded import embedded_broker
 
+    if not link.broker and (link.keepalive, link.publish_rate) != (None, None):
+        raise InputError("--keepalive and --publish-rate go with --broker")
     campaign = flags.over(Campaign(seed=0), **output.settings())
     seed, site = campaign.seed or 0, link.site or SITE
     scene = swarm.scene(unit=flags.unit, seed=seed, default_field="paper")

@@ -30,6 +30,10 @@ CaFile = Annotated[
 ]
 CertFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A client certificate.")]
 KeyFile = Annotated[Path | None, typer.Option(metavar="FILE", help="The client certificate's key.")]
+Keepalive = Annotated[int | None, typer.Option(metavar="SECONDS", help="The MQTT keep-alive (30).")]
+PublishRate = Annotated[
+    float | None, typer.Option(metavar="N", help="The most messages a second that one connection sends.")
+]
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class BrokerFlags:
     ca_file: CaFile = None
     cert_file: CertFile = None
     key_file: KeyFile = None
+    keepalive: Keepalive = None
+    publish_rate: PublishRate = None
 
     def choose(self, settings: BrokerSettings | None = None, file: Path | None = None) -> Broker:
         """The broker that ``settings``, read from ``file``, describe. Given flags take precedence."""
