@@ -24,7 +24,8 @@ MAX_CAUGHT_UP = 10
 class Circumstances:
     """What only the connection knows.
 
-    ``watched`` is the run that it saw whole, without losing the broker, and ``replies`` what it timed.
+    ``watched`` is the run that it saw to its end without losing the broker, and ``replies`` what it timed.
+    ``resumed`` is whether that run had begun earlier.
     """
 
     connected: bool
@@ -32,6 +33,7 @@ class Circumstances:
     retired: Collection[str] = ()
     watched: str | None = None
     replies: Sequence[TimedReply] = ()
+    resumed: bool = False
 
 
 def review(
@@ -51,6 +53,11 @@ def review(
         with database.reading() as connection:
             return store.findings(connection)
     frames, reports = dict[str, Frame](), {run.id: history.report(run.id) or {} for run in new}
+    earlier = {
+        run_id: history.report(report["previous_run"]) or {}
+        for run_id, report in reports.items()
+        if report.get("changes") and report.get("previous_run")
+    }
     for run in new:
         if progress := history.progress(run.id):
             frames[run.id] = progress.setup.frame
@@ -69,7 +76,8 @@ def review(
                 if is_sound:
                     note_coverage(log, run, reports[run.id].get("coverage"), campaign.min_coverage, frame)
                 # A change rests on readings, which are as good in a degraded run, and it is told only once.
-                note_changes(log, run, reports[run.id].get("changes") or (), frame)
+                before = earlier.get(run.id, {}).get("changes") or ()
+                note_changes(log, run, reports[run.id].get("changes") or (), frame, before)
         findings, marks = store.findings(log.connection), store.marks(log.connection)
 
         def is_dismissed(name: SensorName, since: float) -> bool:
@@ -86,7 +94,13 @@ def _learn(health: CampaignHealth, run: Progress, seen: Circumstances, reserve: 
     """A run that health cannot digest must not hold back the alerts of this and every later one."""
     replies = seen.replies if run.setup.run_id == seen.watched else None
     try:
-        health.add_run(run, replies, lambda node: node in seen.announced or node in seen.retired, reserve)
+        health.add_run(
+            run,
+            replies,
+            lambda node: node in seen.announced or node in seen.retired,
+            reserve,
+            resumed=seen.resumed,
+        )
     except Exception:
         get_logger(__name__).exception("sensor health met an internal error, and skips this run")
 

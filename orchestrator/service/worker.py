@@ -145,9 +145,8 @@ class Worker:
                     with bound_contextvars(run=run.run_id):
                         unhindered = await self._make(run)
                         unbroken = link.connected and connected_at == site.connection.connected_at
-                        await self._review(
-                            run.run_id if unbroken and unhindered and run.attempts == 1 else None
-                        )
+                        watched = run.run_id if unbroken and unhindered else None
+                        await self._review(watched, resumed=run.attempts > 1)
                 finally:
                     self.status = None
                     site.on_news()
@@ -226,11 +225,11 @@ class Worker:
             setup
         )
 
-    async def _review(self, watched: str | None) -> None:
+    async def _review(self, watched: str | None, *, resumed: bool = False) -> None:
         site, connection = self._site, self._site.connection
         replies, fleet = connection.reply_times.take(self.campaign.name), connection.fleet
         seen = Circumstances(
-            connection.link.connected, set(fleet.members), set(fleet.retired), watched, replies
+            connection.link.connected, set(fleet.members), set(fleet.retired), watched, replies, resumed
         )
         findings = await asyncio.to_thread(
             review, site.database, site.incidents, site.config, self.campaign, seen

@@ -233,3 +233,43 @@ def test_check_lists_the_receivers_and_a_test_tells_which_take_alerts(tmp_path, 
     ]
     assert [message["Subject"] for message in mail.taken] == ["radiomap campus: a test"]
     assert SECRET not in checked.stdout + checked.stderr + tested.stderr
+
+
+def backlog(count):
+    summary = "<é@> " * 100
+    since = datetime.now(UTC)
+    return [
+        Alert(site="campus", event="change", summary=f"number {n} {summary}", since=since)
+        for n in range(count)
+    ]
+
+
+@pytest.mark.parametrize("count", [1, 40])
+@pytest.mark.parametrize(
+    ("url", "limit"),
+    [
+        (f"discord://{'1' * 18}/{'a' * 64}", 2000),
+        (f"pover://{'u' * 30}@{'a' * 30}", 1024),
+        (f"twilio://AC{'a' * 32}:{'b' * 32}@15555550100/15555550101", 160),
+    ],
+    ids=["Discord", "Pushover", "SMS"],
+)
+def test_a_text_fits_its_service_and_keeps_the_newest_alert(url, limit, count, monkeypatch):
+    """Apprise prepares the text, and only its last step, the request to the service, is replaced."""
+    receiver, texts = Receiver(url, ()), []
+    monkeypatch.setattr(receiver._service, "send", lambda body, title="", **_: not texts.append(title + body))
+    receiver.send(backlog(count), "https://maps.example.org")
+    (text,) = texts
+    assert len(text) <= limit
+    assert f"umber {count - 1} " in text or (limit == 160 and "40 alerts were waiting" in text)
+    assert text.endswith("https://maps.example.org/") or limit == 160
+
+
+async def test_a_backlog_that_is_too_long_for_a_web_server_holds_up_no_later_alert(replica, hook):
+    hook.max_bytes = 2000
+    async with replica() as service:
+        raise_alerts(service, *(each.summary for each in backlog(30)))
+        await sent(service, hook)
+        raise_alerts(service, "later")
+        assert await sent(service, hook) == ["30 alerts were waiting. The last ones:", "later"]
+    assert "number 29" in hook.taken[0]["text"]

@@ -39,9 +39,9 @@ def record(state="done", cause=None, degraded=None, days_ago=0, campaign="lte"):
     )
 
 
-def change(difference, x=100.0, floor=None):
+def change(difference, x=100.0, floor=None, area_m2=8000.0):
     witnesses = [{"node": "mast", "sensor": "s1"}]
-    region = {"position": [x, 50.0], "area_m2": 8000.0, "difference": difference, "floor": floor}
+    region = {"position": [x, 50.0], "area_m2": area_m2, "difference": difference, "floor": floor}
     return region | {"witnesses": witnesses}
 
 
@@ -122,6 +122,45 @@ def test_only_a_change_that_undoes_a_recent_one_is_its_recovery(told, later, day
     assert first.nodes == ["mast"]
     (second,) = told(note_changes, record(), [later], FRAME)
     assert (second.status, second.incident == first.incident) == (status, status == "recovered")
+
+
+def in_turn(told, *runs):
+    return [
+        kinds(told(note_changes, record(), changes, FRAME, before))
+        for before, changes in zip([[], *runs], runs, strict=False)
+    ]
+
+
+def whole(difference):
+    return [change(difference, x=1000.0, area_m2=4e6)]
+
+
+def halves(difference):
+    return [change(difference, x=0.0, area_m2=2e6)], [change(difference, x=2000.0, area_m2=2e6)]
+
+
+def patches(difference):
+    return [change(difference, x=x) for x in (100.0, 900.0, 1700.0)], whole(difference)
+
+
+@pytest.mark.parametrize("drop", [halves(-15), patches(-15), (whole(-6), whole(-7)), (whole(-15), [])])
+@pytest.mark.parametrize("recovery", [halves(15), patches(15), (whole(15), [])])
+def test_a_change_and_a_recovery_in_mid_run_are_one_incident_that_ends(told, tmp_path, drop, recovery):
+    alerts = in_turn(told, *drop, [], *recovery)
+    assert alerts[:3] == [["change problem"], [], []]
+    assert alerts[3] + alerts[4] == ["change recovered"]
+    with Database(tmp_path / "state") as database:
+        assert [bool(each.ended) for each in Incidents(database, "campus", {}).list()] == [True]
+
+
+@pytest.mark.parametrize("runs", [[[change(-15, x=900.0)]], [[change(-40)]], [[], [change(-15)]]])
+def test_a_change_that_is_elsewhere_much_larger_or_later_is_news(told, runs):
+    assert in_turn(told, [change(-15)], *runs)[-1] == ["change problem"]
+
+
+def test_one_recovery_ends_every_incident_that_it_undoes(told):
+    west, east = halves(-15)
+    assert in_turn(told, west, [], east, whole(15))[-1] == ["change recovered"] * 2
 
 
 def test_a_service_tells_of_a_failed_run_and_of_poor_coverage(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 
 from orchestrator.campaign import watch_maps
 from orchestrator.service.config import SiteConfig
+from orchestrator.service.health.campaign_health import CampaignHealth
 from orchestrator.service.service import Service
 from orchestrator.store import Database
 from protocols import Broker
@@ -181,3 +182,24 @@ async def test_a_degraded_map_is_marked_even_after_a_restart_and_is_no_change(br
     assert header["degraded"] == header["quality"]["degraded"] == degraded.degraded
     assert reports[0]["changes"] == []
     assert (reports[1]["previous_run"], last.degraded, wire.messages("change")) == (degraded.id, None, [])
+
+
+async def test_silence_is_counted_in_resumed_runs(broker, serving, monkeypatch):
+    monkeypatch.setattr("orchestrator.campaign.mqtt.connection.SETTLE_S", 0.1)
+    campaign = {"every": "1h", "budget": 4, "strategy": "uniform", "round_timeout": 2, "max_replacements": 0}
+    with Wire(broker.port, "nodes/mute/wake") as wire:
+        wire.send("nodes/mute/announce", {"sensors": [{"id": "s", "x": 5, "y": 5}]}, retain=True)
+        async with swarm(broker, 3):
+            async with serving(campaign) as service:
+                await eventually(lambda: wire.heard, "the wake")
+            assert [run.state for run in service.history.runs()] == ["running"]
+            async with serving(campaign) as service:
+                (run,) = await runs(service, 1)
+                assert service.history.report(run.id)["resumed"]
+
+                def reviewed():
+                    health = CampaignHealth.load(service._database, "campus", "lte")
+                    return health.through_run and health.fleet
+
+                fleet = await eventually(reviewed, "the review")
+    assert fleet.health.presence["misses"].tolist() == [1, 0, 0, 0]

@@ -28,6 +28,7 @@ class Webhook(contextlib.AbstractContextManager):
 
     def __init__(self):
         self.taken, self.requests, self.status, self.open = [], [], 200, threading.Event()
+        self.max_bytes = float("inf")
         hook = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -35,7 +36,8 @@ class Webhook(contextlib.AbstractContextManager):
                 body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
                 hook.requests.append((self.path, self.headers))
                 hook.open.wait()
-                if (status := hook.status) == 200:
+                too_long = int(self.headers["Content-Length"]) > hook.max_bytes
+                if (status := 413 if too_long else hook.status) == 200:
                     hook.taken.append(body)
                 self.send_response(status)
                 self.send_header("Location", "/elsewhere")

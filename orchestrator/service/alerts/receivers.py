@@ -5,6 +5,7 @@ import hashlib
 import http.client
 import json
 import logging
+import math
 import ssl
 import urllib.error
 import urllib.request
@@ -18,6 +19,15 @@ from orchestrator.service.alerts import wording
 from orchestrator.store.incidents import Alert
 
 SEND_TIMEOUT_S = 30.0
+# With the other fields, this keeps a shortened alert's JSON near 1 KB.
+SHORT_BYTES = 300
+# Apprise may add escapes and tags to a text, after which it must still fit.
+TEXT_SHARE = 0.9
+_CONTENT_REFUSALS = (
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    HTTPStatus.UNPROCESSABLE_ENTITY,
+)
 _URL_MARKS = "/%:@!$&'()*+,;=?[]~"
 
 
@@ -27,6 +37,10 @@ class DeliveryError(Exception):
     def __init__(self, cause: str, *, may_have_arrived: bool = False) -> None:
         super().__init__(cause)
         self.may_have_arrived = may_have_arrived
+
+
+class _ContentRefusedError(DeliveryError):
+    """The web server works, but will not take this body."""
 
 
 class Receiver:
@@ -51,14 +65,21 @@ class Receiver:
         """Several go as one digest. It blocks, and raises DeliveryError."""
         alert = alerts[0] if len(alerts) == 1 else wording.digest(alerts)
         title = wording.title(alert)
-        text = wording.body(alert, dashboard, markup=not self._scheme.startswith("mailto"))
+        markup = not self._scheme.startswith("mailto")
         if self._service is not None:
+            text = wording.body(alert, dashboard, markup=markup, room=_room_at(self._service, title))
             _notify(self._service, title, text, alert.status == "recovered")
             return
-        extra: dict[str, Any] = {"title": title, "text": text, "link": wording.link(alert, dashboard)}
-        if len(alerts) > 1:
-            extra["alerts"] = [each.model_dump(mode="json", exclude={"sensors"}) for each in alerts]
-        _post(self._url, alert.model_dump(mode="json") | extra)
+        text = wording.body(alert, dashboard, markup=markup)
+        payload = alert.model_dump(mode="json") | {"title": title, "link": wording.link(alert, dashboard)}
+        parts = [each.model_dump(mode="json", exclude={"sensors"}) for each in alerts]
+        try:
+            _post(self._url, payload | {"text": text} | ({"alerts": parts} if len(alerts) > 1 else {}))
+        except _ContentRefusedError:
+            # A web server states no limit. An alert that it never takes would hold up all later ones.
+            text = wording.body(alert, dashboard, markup=markup, room=SHORT_BYTES)
+            summary = wording.body(alert, None, markup=False, room=SHORT_BYTES).partition("\n")[0]
+            _post(self._url, payload | {"text": text, "summary": summary, "nodes": [], "sensors": []})
 
 
 def _check_web_address(url: str) -> None:
@@ -91,7 +112,8 @@ def _post(url: str, payload: dict[str, Any]) -> None:
     except urllib.error.HTTPError as error:
         error.close()
         cause, timed_out = f"it answered with status {error.code}", error.code == HTTPStatus.GATEWAY_TIMEOUT
-        raise DeliveryError(cause, may_have_arrived=timed_out) from None
+        kind = _ContentRefusedError if error.code in _CONTENT_REFUSALS else DeliveryError
+        raise kind(cause, may_have_arrived=timed_out) from None
     except (OSError, ValueError, http.client.HTTPException) as error:
         inner = error.reason if isinstance(error, urllib.error.URLError) else error
         # urllib wraps only the errors that come before the request is out.
@@ -118,6 +140,13 @@ def _apprise_service(url: str) -> Any:
             "it is neither an http or https URL, nor a complete one of Apprise's, such as mailto://"
         )
     return service
+
+
+def _room_at(service: Any, title: str) -> float:
+    """The bytes that the text may take. Apprise knows each service's limit, but does not apply it."""
+    shares_it = service.overflow_amalgamate_title or service.title_maxlen <= 0
+    limit = service.body_maxlen if service.body_maxlen > 0 else math.inf
+    return float(TEXT_SHARE * limit - (len(f"{title}\r\n".encode()) if shares_it else 0))
 
 
 def _notify(service: Any, title: str, text: str, recovered: bool) -> None:

@@ -17,6 +17,10 @@ from orchestrator.store.incidents import Event, IncidentLog, NamedSensor
 COVERAGE_MARGIN, COVERAGE_RUNS = 0.02, 3
 # A change that has not gone back by now is the site's new state.
 CHANGE_LASTS_S = 7 * 86_400.0
+# Two measurements of one change differ in size by up to this factor.
+SIZE_FACTOR = 2.0
+# Those of two runs.
+MAX_REGIONS_KEPT = 40
 
 Region = Mapping[str, Any]
 
@@ -59,9 +63,15 @@ def note_coverage(
             log.note(incident, {"met": met})
 
 
-def note_changes(log: IncidentLog, run: RunRecord, changes: Sequence[Region], frame: Frame) -> None:
-    """A run's new changes are one incident, which ends when the largest of them has gone back."""
-    fresh = list(changes)
+def note_changes(
+    log: IncidentLog, run: RunRecord, changes: Sequence[Region], frame: Frame, before: Sequence[Region] = ()
+) -> None:
+    """A run's new changes are one incident, which ends when the largest of them has gone back.
+
+    ``before`` are the changes of the run before. A change or a recovery that comes in mid-run shows partly
+    in that run and partly in the next, and its second part is no news.
+    """
+    rest, undoing = _adjoining(changes, before, frame), list[Region]()
     for incident, details in log.ongoing("change", run.campaign):
         regions = details["regions"]
         if (
@@ -70,15 +80,16 @@ def note_changes(log: IncidentLog, run: RunRecord, changes: Sequence[Region], fr
         ):
             log.end(incident)
             continue
-        undoing = [new for new in fresh if any(_undoes(new, old, frame) for old in regions)]
-        fresh = [new for new in fresh if new not in undoing]
-        if any(_undoes(new, regions[0], frame) for new in undoing):
-            summary = f"the signal has gone back: {_described(undoing, run, frame)}"
-            log.tell(incident, "recovered", summary, run=run.id, sensors=_witnesses(undoing))
+        undone = [new for new in changes if any(_undoes(new, old, frame) for old in regions)]
+        undoing += undone
+        if any(_undoes(new, regions[0], frame) for new in undone):
+            summary = f"the signal has gone back: {_described(undone, run, frame)}"
+            log.tell(incident, "recovered", summary, run=run.id, sensors=_witnesses(undone))
             log.end(incident)
-    if fresh:
-        keys = "position", "area_m2", "difference", "floor"
-        regions = [{key: region.get(key) for key in keys} for region in fresh]
+        elif more := _adjoining(rest, regions, frame):
+            log.note(incident, details | {"regions": _joined(regions, more)})
+    known = [*rest, *undoing, *_adjoining(changes, undoing, frame)]
+    if fresh := [new for new in changes if new not in known]:
         log.open(
             "change",
             f"the signal has changed: {_described(fresh, run, frame)}",
@@ -87,17 +98,58 @@ def note_changes(log: IncidentLog, run: RunRecord, changes: Sequence[Region], fr
             run=run.id,
             position=fresh[0]["position"],
             sensors=_witnesses(fresh),
-            details={"regions": regions, "geographic": frame.geographic},
+            details={"regions": list(map(_kept, fresh)), "geographic": frame.geographic},
         )
+
+
+def _kept(region: Region) -> dict[str, Any]:
+    return {key: region.get(key) for key in ("position", "area_m2", "difference", "floor")}
+
+
+def _joined(regions: Sequence[Region], more: Sequence[Region]) -> list[Region]:
+    """The second part may be more ground or more depth, so each region may by now be as deep as both."""
+    earlier, later = (max(map(_depth, part)) for part in (regions, more))
+    joined: list[Region] = [{**old, "depth": _depth(old) + later} for old in regions]
+    joined += [_kept(new) | {"depth": _depth(new) + earlier} for new in more]
+    return sorted(joined, key=lambda region: -region["area_m2"])[:MAX_REGIONS_KEPT]
+
+
+def _depth(region: Region) -> float:
+    return float(region.get("depth") or abs(region["difference"]))
+
+
+def _adjoining(candidates: Sequence[Region], seeds: Sequence[Region], frame: Frame) -> list[Region]:
+    """The candidates that carry a seed's change on, directly or through each other, on any floor."""
+    found, left = list[Region](), list(candidates)
+    while seeds:
+        seeds = [new for new in left if any(_carries_on(new, old, frame) for old in seeds)]
+        found, left = found + seeds, [new for new in left if new not in seeds]
+    return found
+
+
+def _carries_on(new: Region, old: Region, frame: Frame) -> bool:
+    # A region's position is its strongest sensor, which may lie at its rim.
+    touches = _distance_m(new, old, frame) <= 2 * (_radius_m(new) + _radius_m(old))
+    alike = new["difference"] * old["difference"] > 0 and _depth(new) <= SIZE_FACTOR * abs(old["difference"])
+    return bool(touches and alike)
 
 
 def _undoes(new: Region, old: Region, frame: Frame) -> bool:
     """Whether it overlaps the old change, and takes back half of it or more without going far past."""
-    here, there = frame.to_metres(np.array([new["position"], old["position"]], float))
-    reach_m = sum(math.sqrt(region["area_m2"] / math.pi) for region in (new, old))
-    overlaps = new.get("floor") == old["floor"] and math.dist(here, there) <= reach_m
+    smaller_m, larger_m = sorted((_radius_m(new), _radius_m(old)))
+    # A broad change is much the same all over, so its strongest sensor may lie at its rim.
+    overlaps = new.get("floor") == old["floor"] and _distance_m(new, old, frame) <= smaller_m + 2 * larger_m
     opposed = new["difference"] * old["difference"] < 0
-    return overlaps and opposed and 0.5 <= abs(new["difference"] / old["difference"]) <= 2
+    fits = abs(old["difference"]) / SIZE_FACTOR <= abs(new["difference"]) <= SIZE_FACTOR * _depth(old)
+    return bool(overlaps and opposed and fits)
+
+
+def _distance_m(one: Region, other: Region, frame: Frame) -> float:
+    return math.dist(*frame.to_metres(np.array([one["position"], other["position"]], float)))
+
+
+def _radius_m(region: Region) -> float:
+    return math.sqrt(region["area_m2"] / math.pi)
 
 
 def _described(regions: Sequence[Region], run: RunRecord, frame: Frame) -> str:

@@ -1,5 +1,6 @@
 """Alerts as people read them."""
 
+import math
 import re
 from collections.abc import Sequence
 from urllib.parse import urlencode
@@ -9,6 +10,7 @@ from orchestrator.store.incidents import MAX_SENSORS_TOLD, Alert
 MAX_NAMED = 5
 MAX_DIGEST_LINES = 20
 
+_LAST_ONES = ". The last ones:"
 _TITLES = {
     "change": ("the signal has changed", "the signal is back"),
     "coverage": ("coverage is low", "coverage has recovered"),
@@ -39,15 +41,31 @@ def link(alert: Alert, dashboard: str | None) -> str | None:
     return dashboard and f"{dashboard.rstrip('/')}/" + (f"#{address}" if address else "")
 
 
-def body(alert: Alert, dashboard: str | None, *, markup: bool) -> str:
-    """What, where, since when, and a link. ``markup`` is whether the receiver might read some into it."""
-    summary = alert.summary if alert.event == "digest" else _one_line(alert.summary)
+def body(alert: Alert, dashboard: str | None, *, markup: bool, room: float = math.inf) -> str:
+    """What, where, since when, and a link. ``markup`` is whether the receiver might read some into it.
+
+    It takes at most ``room`` bytes. A digest then loses its oldest lines, and any other summary its end.
+    """
+
+    def inert(text: str) -> str:
+        # A space without width ends a tag, a mention or a link before it starts, and does not show.
+        return re.sub(r"[<@\]]|:(?=//)", "\\g<0>\u200b", text) if markup else text
+
     where = _one_line(f"Site {alert.site}" + (f", campaign {alert.campaign}" if alert.campaign else ""))
     began = "It began" if alert.status == "recovered" else "Since"
-    text = f"{summary[:1].upper()}{summary[1:]}\n{where}. {began} {alert.since:%Y-%m-%d %H:%M:%S} UTC."
-    # A space without width ends a tag, a mention or a link before it starts, and does not show.
-    text = re.sub(r"[<@\]]|:(?=//)", "\\g<0>\u200b", text) if markup else text
-    return "\n".join(filter(None, (text, link(alert, dashboard))))
+    ending = [inert(f"{where}. {began} {alert.since:%Y-%m-%d %H:%M:%S} UTC."), link(alert, dashboard) or ""]
+    # In a text message, what happened matters more than the link.
+    while ending and _size("\n".join(ending)) > room / 2:
+        ending.pop()
+    room -= sum(_size(line) + 1 for line in ending if line)
+    summary = inert(alert.summary if alert.event == "digest" else _one_line(alert.summary))
+    heading, *lines = f"{summary[:1].upper()}{summary[1:]}".split("\n")
+    while len(lines) > 1 and _size("\n".join([heading, *lines])) > room:
+        heading, lines = heading.removesuffix(_LAST_ONES).removesuffix(":") + _LAST_ONES, lines[1:]
+    summary = "\n".join([heading, *lines])
+    if _size(summary) > room:
+        summary = summary.encode()[: max(0, int(room) - _size("…"))].decode(errors="ignore") + "…"
+    return "\n".join(filter(None, (summary, *ending)))
 
 
 def digest(alerts: Sequence[Alert]) -> Alert:
@@ -58,7 +76,7 @@ def digest(alerts: Sequence[Alert]) -> Alert:
         )
         for each in alerts[-MAX_DIGEST_LINES:]
     ]
-    heading = f"{len(alerts)} alerts were waiting" + (". The last ones:" if len(lines) < len(alerts) else ":")
+    heading = f"{len(alerts)} alerts were waiting" + (_LAST_ONES if len(lines) < len(alerts) else ":")
     return Alert(
         id=f"{alerts[0].id}-{len(alerts)}",
         site=alerts[0].site,
@@ -79,6 +97,10 @@ def place(position: Sequence[float], *, geographic: bool, floor: str | None = No
     east, north = position
     where = f"lat {north:.5f}, lon {east:.5f}" if geographic else f"x {east:.0f}, y {north:.0f}"
     return where + (f", floor {floor[:40]}" if floor else "")
+
+
+def _size(text: str) -> int:
+    return len(text.encode())
 
 
 def _one_line(text: str) -> str:

@@ -71,8 +71,10 @@ class CampaignHealth:
         replies: Sequence[TimedReply] | None,
         has_left: Callable[[str], bool],
         reserve: float,
+        *,
+        resumed: bool = False,
     ) -> None:
         """To accept a sensor that is missing from the roster is to let it go."""
         fleet = self.fleet.for_run(run.setup, lambda node: has_left(node) or node in self._accepted)
-        observe(fleet, run, replies, reserve)
+        observe(fleet, run, replies, reserve, resumed=resumed)
         self.fleet = fleet

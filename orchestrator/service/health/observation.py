@@ -17,15 +17,23 @@ from orchestrator.service.health.tracked import TrackedFleet, as_decibels, trans
 MOVED_M, MOVED_ON_EARTH_M = 2.0, 30.0
 
 
-def observe(fleet: TrackedFleet, run: Progress, replies: Sequence[TimedReply] | None, reserve: float) -> None:
+def observe(
+    fleet: TrackedFleet,
+    run: Progress,
+    replies: Sequence[TimedReply] | None,
+    reserve: float,
+    *,
+    resumed: bool = False,
+) -> None:
     """Add a run to a fleet that is in its roster's order.
 
-    Without ``replies`` the run was not watched throughout, and no sensor is blamed for its silence.
+    Without ``replies`` the run was not watched to its end, and no sensor is blamed for its silence.
+    Of a ``resumed`` run only the later replies were timed. Its readings are all in the store.
     """
     setup, count = run.setup, len(fleet.names)
     roster, outcomes, delays_s = setup.roster, np.zeros(count, np.int8), np.full(count, np.nan)
     if replies is not None:
-        _note_replies(fleet, run, replies, outcomes, delays_s)
+        _note_replies(fleet, run, replies, outcomes, delays_s, resumed)
     outcomes[[key.sensor for key in run.readings]] = Reply.READING
     sleeping, batteries = np.zeros(count, bool), fleet.health.presence["charge"].astype(float)
     sleeping[: len(roster)] = roster.of_nodes(roster.in_state("sleeping"))
@@ -41,13 +49,16 @@ def _note_replies(
     replies: Sequence[TimedReply],
     outcomes: NDArray[np.int8],
     delays_s: Floats,
+    resumed: bool,
 ) -> None:
     roster, patience = run.setup.roster, patience_s(run.setup.campaign)
     outcomes[len(roster) :] = Reply.MISSED
     outcomes[np.flatnonzero(roster.of_nodes(roster.in_state("offline")))] = Reply.MISSED
     stand_ins = set[int]()
     for batch in run.batches:
-        outcomes[batch.sensors] = Reply.MISSED
+        # A stand-in may have replied before the interruption, and lost its slot to the first choice.
+        if not (resumed and batch.wave):
+            outcomes[batch.sensors] = Reply.MISSED
         stand_ins.update(batch.sensors if batch.wave else ())
     rows = fleet.rows_of((reply.node, reply.sensor) for reply in replies).tolist()
     for row, reply in zip(rows, replies, strict=True):
