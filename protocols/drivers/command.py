@@ -1,4 +1,4 @@
-"""Any shell command that prints a number."""
+"""Any shell command that prints a number, or JSON."""
 
 import json
 import re
@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from protocols.drivers.programs import MeasurementError, run_program
+from protocols.drivers.reports import Report, parse_report
 from protocols.messages import Measurement
 
 MAX_VARIABLES = 64
@@ -26,7 +27,7 @@ class Command:
     text: str
     timeout_s: float
 
-    async def __call__(self, params: Mapping[str, Any]) -> Measurement:
+    async def __call__(self, params: Mapping[str, Any]) -> Measurement | Report:
         printed = await run_program(
             ["/bin/sh", "-c", self.text],
             name="the command",
@@ -34,7 +35,7 @@ class Command:
             variables=as_variables(params),
             stdin=json.dumps(params).encode() + b"\n",
         )
-        return parse_reading(printed)
+        return parse_report(printed) if printed.rstrip().endswith(("}", "]")) else parse_reading(printed)
 
 
 def as_variables(params: Mapping[str, Any]) -> dict[str, str]:

@@ -3,13 +3,15 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
 from protocols.broker import Broker
+from protocols.drivers.command import Command
 from protocols.drivers.gpsd import MAX_FIX_AGE_S, Gpsd
 from protocols.drivers.programs import MeasurementError
+from protocols.drivers.reports import POSITION_KEYS, Report
 from protocols.logs import get_logger
 from protocols.messages import Measurement, Sensor
 from protocols.node import Node
@@ -17,8 +19,10 @@ from protocols.positions import has_moved
 
 SENSOR_ID = "s1"
 ANNOUNCE_EVERY_S = 1.0
+# A receiver that starts cold has its fix within minutes.
+FIRST_LOCATE_WAIT_S, MAX_LOCATE_WAIT_S = 10.0, 600.0
 
-Driver = Callable[[Mapping[str, Any]], Awaitable[Measurement | list[Measurement]]]
+Driver = Callable[[Mapping[str, Any]], Awaitable[Measurement | list[Measurement] | Report]]
 
 log = get_logger(__name__)
 
@@ -33,12 +37,24 @@ class Calibration:
 
     def apply(self, raw: Measurement) -> Measurement:
         """The calibrated reading."""
+        if raw.status == "error":
+            return raw
         if raw.unit and self.unit and raw.unit.lower().startswith("db") != self.unit.lower().startswith("db"):
             raise MeasurementError(f"no offset turns {raw.unit} into {self.unit}: leave out --unit")
         value, status = None if raw.value is None else raw.value + self.offset, raw.status
         if self.floor is not None and (value is None or value <= self.floor):
             value, status = self.floor, "below_floor"
         return raw.model_copy(update={"value": value, "status": status, "unit": self.unit or raw.unit})
+
+
+@dataclass
+class _Reported:
+    """What the driver last said of the sensor itself. ``locating`` is whether a position may yet come."""
+
+    position: dict[str, float] | None = None
+    battery: float | None = None
+    locating: bool = True
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,12 @@ class Station:
     calibration: Calibration
     place: Sensor | Gpsd
     storey: str | None = None
+    _reported: _Reported = field(default_factory=_Reported, init=False, repr=False, compare=False)
+
+    @property
+    def battery(self) -> float | None:
+        """The charge, from 0 to 1, that the driver last reported."""
+        return self._reported.battery
 
     async def measure_once(self) -> list[Measurement]:
         """Measure without a broker. With gpsd, first wait some seconds for a fix."""
@@ -61,19 +83,51 @@ class Station:
 
     async def serve(self, broker: Broker, *, site: str, name: str) -> None:
         """Answer campaigns until cancelled."""
+        await self._locate()
         announced = self._sensor()
-        node = Node(
-            broker, site=site, name=name, sensors=[announced], measure=self._measure, check_access=True
-        )
+
+        async def answer(sensor: str, params: Mapping[str, Any]) -> list[Measurement]:
+            self._reported.locating = False
+            try:
+                return await self._measure(sensor, params)
+            finally:
+                announce_news()
+
+        def announce_news() -> None:
+            nonlocal announced
+            node.battery = self.battery
+            if has_moved(announced, now := self._sensor()):
+                if isinstance(self.place, Gpsd) and (announced.lat is None) != (now.lat is None):
+                    log.info("lost the GPS fix" if now.lat is None else "got a GPS fix")
+                node.announce([announced := now])
+
+        node = Node(broker, site=site, name=name, sensors=[announced], measure=answer, check_access=True)
+        announce_news()
         async with self._following(), node:
             log.info("the sensor is online", broker=str(broker), site=site, node=name)
             while isinstance(self.place, Gpsd):
-                if has_moved(announced, now := self._sensor()):
-                    if (announced.lat is None) != (now.lat is None):
-                        log.info("lost the GPS fix" if now.lat is None else "got a GPS fix")
-                    node.announce([announced := now])
+                announce_news()
                 await asyncio.sleep(ANNOUNCE_EVERY_S)
+            wait_s = FIRST_LOCATE_WAIT_S
+            while self._lacks_position():
+                await asyncio.sleep(wait_s)
+                await self._locate()
+                announce_news()
+                wait_s = min(2 * wait_s, MAX_LOCATE_WAIT_S)
             await asyncio.Event().wait()
+
+    def _lacks_position(self) -> bool:
+        """Whether only a command that is run unasked can bring the sensor into a campaign."""
+        sensor = self._sensor()
+        is_placed = isinstance(self.place, Gpsd) or (sensor.x, sensor.lat) != (None, None)
+        return isinstance(self.driver, Command) and self._reported.locating and not is_placed
+
+    async def _locate(self) -> None:
+        if self._lacks_position():
+            try:
+                await self._measure(SENSOR_ID, {})
+            except MeasurementError as error:
+                log.info("the command gave no position", cause=str(error))
 
     @contextlib.asynccontextmanager
     async def _following(self) -> AsyncIterator[None]:
@@ -87,20 +141,32 @@ class Station:
     def _sensor(self) -> Sensor:
         """Without a fix it has no position, and campaigns leave it out."""
         if isinstance(self.place, Sensor):
-            return self.place.model_copy(update={"floor": self.storey or self.place.floor})
+            moved = self._reported.position and dict.fromkeys(POSITION_KEYS) | self._reported.position
+            return self.place.model_copy(update={"floor": self.storey or self.place.floor, **(moved or {})})
         lat, lon = self.place.fix or (None, None)
         return Sensor(id=SENSOR_ID, lat=lat, lon=lon, floor=self.storey)
 
     async def _measure(self, _sensor: str, params: Mapping[str, Any]) -> list[Measurement]:
-        details: dict[str, object] = {}
-        measured = await self.driver(params)
+        reported = self._reported
+        async with reported.turn:
+            report = await self.driver(params)
+        if not isinstance(report, Report):
+            reported.locating = False
+            report = Report([report] if isinstance(report, Measurement) else report)
+        reported.battery = reported.battery if report.battery is None else report.battery
+        reported.position = report.position or reported.position
+        position, now = report.position or self._own_position(), datetime.now(UTC)
+        return [
+            self.calibration.apply(reading).model_copy(update={**position, "time": reading.time or now})
+            for reading in report.readings
+        ]
+
+    def _own_position(self) -> Mapping[str, float | None]:
         if isinstance(self.place, Gpsd):
             if (fix := self.place.fix) is None:
                 raise MeasurementError("gpsd has no fix")
-            details["lat"], details["lon"] = fix
-        else:
-            # Should two nodes share a name, the announced position may be the other's.
-            details = self.place.model_dump(include={"x", "y", "lat", "lon"})
-        details["time"] = datetime.now(UTC)
-        readings = [measured] if isinstance(measured, Measurement) else measured
-        return [self.calibration.apply(reading).model_copy(update=details) for reading in readings]
+            return {"lat": fix[0], "lon": fix[1]}
+        if self._reported.position:
+            raise MeasurementError("the command gave a position before, and none now")
+        # Should two nodes share a name, the announced position may be the other's.
+        return self.place.model_dump(include=set(POSITION_KEYS))

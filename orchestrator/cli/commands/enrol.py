@@ -58,7 +58,10 @@ def enrol(
         for node, text in texts.items():
             print(f"# {accounts.path(node) / 'sensor.env'}\n{text}")
         if unplaced := sum(flags.place == PlaceFlags() for flags in stations.values()):
-            log.warning("without a position, a sensor is used only if a fleet file gives one", nodes=unplaced)
+            log.warning(
+                "without a position, a sensor is used only if its command or a fleet file gives one",
+                nodes=unplaced,
+            )
         asyncio.run(enrolment.apply_enrolment(accounts, server, list(texts), new=new))
 
 

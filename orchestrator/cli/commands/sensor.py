@@ -32,7 +32,8 @@ log = get_logger(__name__)
 @dataclass(frozen=True)
 class DriverFlags:
     command: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Measure with a shell command that prints a number.")
+        str | None,
+        typer.Option(metavar="TEXT", help="Measure with a shell command that prints a number or JSON."),
     ] = None
     wifi: Annotated[
         str | None, typer.Option(metavar="INTERFACE", help="Measure the connected access point's signal.")
@@ -180,7 +181,7 @@ def sensor(
 ) -> None:
     """Answer campaigns with this machine's measurements until stopped.
 
-    Without a position, the orchestrator's fleet file must give one.
+    Without a position, the command or the orchestrator's fleet file must give one.
     """
     station = flags.choose()
     if once:
@@ -192,6 +193,8 @@ def sensor(
             raise NoMapError("interrupted")
         for reading in readings:
             print(reading.model_dump_json(exclude_none=True))
+        if station.battery is not None:
+            log.info("the command reports a battery", battery=station.battery)
         return
     broker = link.choose()
     name = node or broker.username or broker.addresses[0].username
