@@ -47,6 +47,7 @@ def test_a_log_and_an_outline_give_one_answer_in_every_file_and_a_route(tmp_path
     )
     done = radiomap("suggest", *given, "--count", 8, "--export", "geojson,kmz,geotiff", "--out", tmp_path)
     coverage, cells = loaded(tmp_path / "report.json")["coverage"], rows(tmp_path / "map.csv")
+    assert "drive-test.csv: mapped 'RSRP (dBm)' at 'Latitude' and 'Longitude'" in done.stdout
     assert done.stdout.startswith(f"Covered at -100 dBm: {100 * coverage['share']:.1f} % (90 % interval: ")
     assert [zone["name"] for zone in coverage["zones"]] == ["Offices", "Yard", "Warehouses"]
 

@@ -11,7 +11,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from orchestrator.cli.options.reading import ReadFlags, print_reading
+from orchestrator.cli.options.reading import ReadFlags, print_columns
 from orchestrator.errors import InputError
 from orchestrator.formats import ReadOptions, read_survey, read_surveys
 from tests.formats.scenes import as_csv
@@ -135,9 +135,9 @@ def test_placeholders_are_never_offered(saved):
 
 
 def test_the_mapped_columns_are_always_named(saved, capsys):
-    print_reading(read_survey(CASES / "unknown-cell-id.csv"))
-    print_reading(read_survey(CASES / "nmea-position.txt"))
-    print_reading(read_survey(saved(survey(AP1=DBM, AP2=NOISE))))
+    print_columns(read_survey(CASES / "unknown-cell-id.csv"))
+    print_columns(read_survey(CASES / "nmea-position.txt"))
+    print_columns(read_survey(saved(survey(AP1=DBM, AP2=NOISE))))
     said = capsys.readouterr().out
     assert "mapped 'RSCP (dBm)' at 'Latitude' and 'Longitude', for each 'Cell ID'\n" in said
     assert "mapped 'level_dBm' at 'sentence'\n" in said

@@ -7,6 +7,7 @@ import typer
 
 from orchestrator.cli.console import summary
 from orchestrator.cli.options.groups import with_groups
+from orchestrator.cli.options.reading import print_columns
 from orchestrator.cli.options.survey import SurveyFlags
 
 
@@ -23,6 +24,7 @@ def reconstruct(
     written = flags.write(made)
     summary.print_coverage(made.map, made.report.input.length_unit)
     summary.print_map(made.map, made.report.input.length_unit)
+    print_columns(made.source)
     if age := made.report.input.age:
         days = " to ".join(dict.fromkeys([age.first[:10], age.last[:10]]))
         print(f"Data: {days}, age {max(age.days, 0):,.1f} days")

@@ -11,7 +11,7 @@ from orchestrator.cli.console import summary
 from orchestrator.cli.options import common
 from orchestrator.cli.options.groups import with_groups
 from orchestrator.cli.options.prior import print_effect, prior_and_layer
-from orchestrator.cli.options.reading import print_reading
+from orchestrator.cli.options.reading import print_columns, print_reading
 from orchestrator.cli.options.survey import SurveyFlags
 from orchestrator.errors import InputError
 
@@ -104,6 +104,8 @@ def suggest(
     )
     written += route.write(flags.out)
     print(*route.sentences, sep="\n")
+    if source:
+        print_columns(source)
     summary.print_written(written, flags.out)
 
 

@@ -1,5 +1,6 @@
 """The options that say how to read a survey file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -106,13 +107,23 @@ class ReadFlags:
 
 def print_reading(source: "SurveyFile") -> list[str]:
     """Say how the files were understood, and return the warnings for a report."""
+    _print_by_file(source, lambda part: [f"read as {part.profile}"] * bool(part.profile) + part.notes)
+    return summary.print_warnings(source.warnings, None if source.parts else source.path)
+
+
+def print_columns(source: "SurveyFile") -> None:
+    """Say which columns were mapped."""
+    _print_by_file(source, lambda part: [part.mapped])
+
+
+def _print_by_file(source: "SurveyFile", notes_of: "Callable[[SurveyFile], list[str]]") -> None:
+    """What holds for several files is said once."""
     files: dict[str, list[str]] = {}
     for part in source.parts or [source]:
-        for note in [*[f"read as {part.profile}"] * bool(part.profile), part.mapped, *part.notes]:
+        for note in notes_of(part):
             files.setdefault(note, []).append(part.path.name)
     for note, names in files.items():
         print(f"{', '.join(names) if len(names) < 4 else f'{names[0]} and {len(names) - 1} more'}: {note}")
-    return summary.print_warnings(source.warnings, None if source.parts else source.path)
 
 
 def _unheard(text: str) -> float | str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from orchestrator import formats
-from orchestrator.cli.options.reading import Floor, ReadFlags, print_reading
+from orchestrator.cli.options.reading import Floor, ReadFlags, print_columns, print_reading
 from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
@@ -75,5 +75,6 @@ class SourceFlags:
         if unit not in self._read:
             source = formats.read_survey(self.replay, self.reading.options(unit))
             print_reading(source)
+            print_columns(source)
             self._read[unit] = on_floor(source.readings, self.floor)
         return self._read[unit]
