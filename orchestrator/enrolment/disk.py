@@ -34,6 +34,9 @@ def locked(folder: Path) -> Iterator[Path]:
                 yield scratch
             finally:
                 shutil.rmtree(scratch, ignore_errors=True)
+    except KeyboardInterrupt:
+        log.warning("interrupted: repeat the command to finish it")
+        raise
     except ConnectionError:
         raise
     except OSError as error:

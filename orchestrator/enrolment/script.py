@@ -38,7 +38,6 @@ def main(templates: str, action: str = "", *arguments: str) -> int:
         print(f"broker.sh: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("broker.sh: interrupted; repeat the command to finish it", file=sys.stderr)
         return 130
     if action != "certify":
         print(f"{'Reload' if action == 'add' else 'Restart'} Mosquitto to apply this.", file=sys.stderr)

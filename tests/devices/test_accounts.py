@@ -72,6 +72,12 @@ def test_a_command_waits_for_the_lock_but_not_for_ever(site, monkeypatch):
     assert not site.account("roof").exists()
 
 
+def test_ctrl_c_says_to_repeat_the_command(tmp_path, caplog):
+    with pytest.raises(KeyboardInterrupt), disk.locked(tmp_path):
+        raise KeyboardInterrupt
+    assert "repeat the command" in caplog.text
+
+
 def test_the_script_can_be_repeated_after_a_kill(site, monkeypatch):
     monkeypatch.setenv("BROKER_DIR", str(site.folder))
     for step in itertools.count():
