@@ -46,6 +46,11 @@ class MissingSensor(ReportPart):
     cause: str
 
 
+class ExcludedSensor(ReportPart):
+    node: str
+    sensor: str
+
+
 class SuspectReading(ReportPart):
     node: str
     sensor: str
@@ -128,6 +133,10 @@ class RunReport(ReportPart):
     site: str | None = None
     resumed: bool | None = None
     published: bool | None = None
+    excluded: int | None = None
+    """Sensors of the fleet that an operator had excluded from this run."""
+    excluded_sensors: list[ExcludedSensor] | None = None
+    """The first 1,000 of them."""
     previous_run: str | None = None
     """The run that the service compared this one with."""
     changes: list[ChangedRegion] | None = None

@@ -10,8 +10,6 @@ from typing import TypeVar
 from structlog.contextvars import bound_contextvars
 
 from orchestrator.campaign import RunResult
-from orchestrator.campaign.engine.setup import Setup
-from orchestrator.campaign.engine.trust import Trust
 from orchestrator.campaign.fleet.roster import Placement
 from orchestrator.campaign.mqtt.connection import Connection
 from orchestrator.campaign.mqtt.map_messages import encode_map
@@ -21,7 +19,7 @@ from orchestrator.errors import InputError, NoMapError, StoreError
 from orchestrator.service.changes import announce_changes
 from orchestrator.service.claims import Claims
 from orchestrator.service.config import ScheduledCampaign, SiteConfig
-from orchestrator.service.health.campaign_health import CampaignHealth
+from orchestrator.service.health.exclusions import Exclusions
 from orchestrator.service.learning import Learning
 from orchestrator.service.metrics import Metrics
 from orchestrator.service.previous_run import PreviousRun
@@ -175,8 +173,10 @@ class Worker:
         previous = PreviousRun(site.database, site.config, self.campaign, run)
         limits = WakeLimits(site.database, site.config, run)
         learning = Learning(site.database, site.config.site, self.campaign, run)
+        exclusions = Exclusions(site.database, site.config.site, name)
 
         async def deliver(result: RunResult) -> RunResult:
+            result = exclusions.reported_in(result)
             if self.campaign.changes and (last := await asyncio.to_thread(previous.id)):
                 return await announce_changes(site.connection, name, last, result)
             return result
@@ -186,7 +186,7 @@ class Worker:
             placements=site.placements,
             on_status=self._note,
             adjust_setup=lambda setup: limits.check(previous.keep_cells(setup)),
-            choose_trust=self._trust,
+            choose_trust=exclusions.trust,
             choose_learner=learning.learner,
             allowed_sensors=limits.allowed,
             deliver=deliver,
@@ -219,11 +219,6 @@ class Worker:
             site.metrics.note_coverage(name, result.report, self.campaign.min_coverage)
             await asyncio.to_thread(learning.save)
         return not runner.hindrances()
-
-    def _trust(self, setup: Setup) -> Trust:
-        return CampaignHealth.load(self._site.database, self._site.config.site, self.campaign.name).trust(
-            setup
-        )
 
     async def _review(self, watched: str | None, *, resumed: bool = False) -> None:
         site, connection = self._site, self._site.connection
