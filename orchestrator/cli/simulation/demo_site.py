@@ -1,8 +1,9 @@
-"""The site that ``radiomap serve --demo`` brings: a broker, and a swarm whose transmitters drift."""
+"""The site that ``radiomap serve --demo`` brings: a broker, and a swarm under drifting transmitters."""
 
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
+from pathlib import Path
 
 import numpy as np
 
@@ -15,28 +16,17 @@ from sensor_sim import Faults, LogDistanceField, Population, Swarm, Transmitters
 from sensor_sim.drift import drift
 from sensor_sim.population import noisy_scans
 
+# Two floors, each with its zones. The upper one covers the west half.
+_ZONES = Path(__file__).with_name("demo_site.geojson")
+_COMMON = {"round_timeout": 10, "scale": (-100, -50), "threshold": -85, "mask": _ZONES}
+
 DEMO_SITE = SiteConfig.model_validate(
     {
         "site": "demo",
         "retention": {"keep_runs": 200},
         "campaigns": [
-            {
-                "name": "lte",
-                "budget": 300,
-                "every": "12s",
-                "round_timeout": 10,
-                "scale": (-100, -50),
-                "threshold": -85,
-            },
-            {
-                "name": "lte-adaptive",
-                "budget": 200,
-                "strategy": "adaptive",
-                "cron": "* * * * *",
-                "round_timeout": 10,
-                "scale": (-100, -50),
-                "threshold": -85,
-            },
+            {"name": "lte", "budget": 300, "every": "12s", **_COMMON},
+            {"name": "lte-adaptive", "budget": 200, "strategy": "adaptive", "cron": "* * * * *", **_COMMON},
         ],
     }
 )
@@ -44,14 +34,11 @@ DEMO_SITE = SiteConfig.model_validate(
 SENSORS = 3000
 PER_NODE = 60
 PERIOD_S = 240.0
-_AREA_M = (0.0, 0.0, 2400.0, 1600.0)
-_STRIP_M = 300.0
-_MASTS_M = {
-    "west": (620.0, 1150.0),
-    "park": (520.0, 420.0),
-    "station": (1500.0, 560.0),
-    "east": (1850.0, 1050.0),
-}
+_AREA_M = (0.0, 0.0, 480.0, 320.0)
+_UPSTAIRS_M = 240.0
+_STRIP_M = 60.0
+# They stand on floors 0 and 1 in turn.
+_MASTS_M = {"east": (380.0, 220.0), "north": (130.0, 240.0), "stage": (250.0, 90.0), "cafe": (80.0, 90.0)}
 # The swarm stands in Helsinki, so that the exports which need a place on Earth can be tried.
 _PLACE = Frame.around(np.array([[24.92, 60.18]]))
 
@@ -59,20 +46,27 @@ _PLACE = Frame.around(np.array([[24.92, 60.18]]))
 @contextlib.asynccontextmanager
 async def drifting_swarm() -> AsyncIterator[Broker]:
     field = LogDistanceField(
-        sources_m=tuple(_MASTS_M.values()), area_m=_AREA_M, shadowing_std_db=4.0, correlation_m=200.0
+        sources_m=tuple(_MASTS_M.values()),
+        area_m=_AREA_M,
+        power_at_1m_dbm=-19.0,
+        height_m=8.0,
+        shadowing_std_db=4.0,
+        correlation_m=40.0,
     )
-    masts = Transmitters(tuple(_MASTS_M), field)
-    scattered = Population.in_field(field, SENSORS, layout="scattered")
+    masts = Transmitters(tuple(_MASTS_M), field, floors=2, floor_loss_db=9.0)
+    xy_m = Population.in_field(field, SENSORS, layout="scattered").positions
+    upstairs = (xy_m[:, 0] < _UPSTAIRS_M) & (np.arange(SENSORS) % 2 == 1)
     # In this order each gateway serves a neighbourhood. The last few sensors are on one that is down.
-    order = np.lexsort((scattered.positions[:, 1], scattered.positions[:, 0] // _STRIP_M))
+    order = np.lexsort((xy_m[:, 1], xy_m[:, 0] // _STRIP_M, ~upstairs))
     working, down = np.split(order, [SENSORS - PER_NODE // 4])
-    xy_m = scattered.positions[working]
-    scans = noisy_scans(masts, xy_m, None, seed=0)
+    xy_m, down_m, floors = xy_m[working], xy_m[down], [str(int(each)) for each in upstairs[working]]
+    scans = noisy_scans(masts, xy_m, floors, seed=0)
+    strongest = scans.strongest(len(xy_m))
     population = Population(
-        _PLACE.to_lon_lat(xy_m), scans.strongest(len(xy_m)), field.unit, geographic=True, scans=scans
+        _PLACE.to_lon_lat(xy_m), strongest, field.unit, geographic=True, floors=floors, scans=scans
     )
     async with embedded_broker() as broker:
-        await _leave_offline(broker, _PLACE.to_lon_lat(scattered.positions[down]))
+        await _leave_offline(broker, _PLACE.to_lon_lat(down_m))
         # The delay lets a round be watched as it fills.
         swarm = Swarm(broker, population, site=DEMO_SITE.site, per_node=PER_NODE, faults=Faults(delay=0.6))
         charges = np.random.default_rng(0).beta(4, 1.5, len(swarm.nodes))
@@ -87,8 +81,10 @@ async def drifting_swarm() -> AsyncIterator[Broker]:
 
 
 async def _leave_offline(broker: Broker, lon_lat: Floats) -> None:
-    sensors = [Sensor(id=f"s{row}", lon=lon, lat=lat) for row, (lon, lat) in enumerate(lon_lat.tolist())]
-    node = Node(broker, site=DEMO_SITE.site, name="harbour", sensors=sensors, measure=lambda *_: 0.0)
+    sensors = [
+        Sensor(id=f"s{n}", lon=lon, lat=lat, floor="0") for n, (lon, lat) in enumerate(lon_lat.tolist())
+    ]
+    node = Node(broker, site=DEMO_SITE.site, name="loading-bay", sensors=sensors, measure=lambda *_: 0.0)
     node.battery = 0.02
     async with node:
         pass
