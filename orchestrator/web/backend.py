@@ -8,6 +8,7 @@ from fastapi import Depends, HTTPException, Path, Query, Request
 from orchestrator.campaign.engine.journal import Progress
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.mapping import RadioMap
+from orchestrator.service.config import ScheduledCampaign
 from orchestrator.service.service import Service
 from orchestrator.store import RunRecord
 from orchestrator.store.series.levels import Levels
@@ -56,6 +57,11 @@ class Backend:
     async def after_action(self, name: str) -> Campaign:
         self._site.forget()
         return Campaign.of(await self.service.campaign(name))
+
+    def settings_of(self, run: RunRecord) -> ScheduledCampaign | None:
+        """Its campaign's settings now. After a change of unit they say nothing about an older map."""
+        campaigns = self.service.config.campaigns
+        return next((each for each in campaigns if (each.name, each.unit) == (run.campaign, run.unit)), None)
 
     async def roster(self) -> Roster | None:
         return await self._roster.get(None, self.service.roster, fresh_s=1.0)

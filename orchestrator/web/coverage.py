@@ -11,18 +11,9 @@ from pydantic import BaseModel, Field
 from orchestrator.mapping import RadioMap, assess_coverage
 from orchestrator.web.backend import TheBackend, TheRun
 from orchestrator.web.layers import TheLayer
+from orchestrator.web.parameters import Threshold
 
 router = APIRouter(prefix="/api/runs", tags=["runs"])
-
-Threshold = Annotated[
-    float | None,
-    Query(
-        allow_inf_nan=False,
-        ge=-1e30,
-        le=1e30,
-        description="In the run's unit. By default the campaign's, or else the run's own.",
-    ),
-]
 
 
 class Share(BaseModel):
@@ -40,7 +31,7 @@ class Hole(BaseModel):
     position: tuple[float, float] = Field(description="x and y, or longitude and latitude.")
     area_m2: float
     depth: float = Field(description="How far its weakest cell falls short, in dB or the linear unit.")
-    probability: float = Field(description="That of a reading falling short at its surest cell.")
+    probability: float = Field(description="That of a reading falling short, on average over it.")
     extrapolated: float
     floor: str | None
     zone: str | None
@@ -69,11 +60,8 @@ async def get_coverage(
     cells: Annotated[bool, Query(description="Also give each cell's probability of coverage.")] = False,
 ) -> Response:
     """The share covered with its interval, and the holes. Without a `floor`, over all floors."""
-    if threshold is None:
-        campaigns = backend.service.config.campaigns
-        threshold = next(
-            (c.threshold for c in campaigns if (c.name, c.unit) == (run.campaign, run.unit)), None
-        )
+    if threshold is None and (settings := backend.settings_of(run)):
+        threshold = settings.threshold
     lane = backend.renders if cells else backend.queries
     return Response(
         await lane.run(_coverage_json, layer.map, threshold, cells), media_type="application/json"

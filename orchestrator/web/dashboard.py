@@ -13,10 +13,13 @@ from orchestrator.campaign import Reading
 from orchestrator.campaign.engine.journal import Progress
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.errors import InputError
+from orchestrator.formats.outputs import writing
+from orchestrator.mapping.coverage import default_threshold
 from orchestrator.web import packets
 from orchestrator.web.backend import TheBackend, TheRun
 from orchestrator.web.fleet import describe
-from orchestrator.web.layers import FloorName, TransmitterName
+from orchestrator.web.layers import FloorName, TheLayer, TransmitterName
+from orchestrator.web.runs import result_in_layer
 
 MAX_AT_ONE_PLACE = 8
 MAX_READINGS_SHOWN = 5
@@ -42,6 +45,12 @@ async def map_layer(
     return _binary(await backend.queries.run(packets.map_packet, radio_map))
 
 
+@router.get("/runs/{run}/files")
+async def files_of_layer(backend: TheBackend, run: TheRun, layer: TheLayer) -> list[str]:
+    """The page has a threshold for every map, and sends it with each download."""
+    return writing.file_names(await result_in_layer(backend, run, layer, default_threshold(layer.map)))
+
+
 @router.get("/runs/{run}/probability")
 async def probability_layer(backend: TheBackend, run: TheRun, floor: FloorName = None) -> Response:
     progress = await backend.progress(run)
@@ -63,8 +72,10 @@ async def wakes_layer(
     backend: TheBackend, run: TheRun, transmitter: TransmitterName = None, floor: FloorName = None
 ) -> Response:
     progress, running = await backend.progress(run), run.state == "running"
+    report = await backend.queries.run(backend.service.history.report, run.id) if not running else None
+    excluded = [(each["node"], each["sensor"]) for each in (report or {}).get("excluded_sensors", ())]
     return _binary(
-        await backend.queries.run(packets.wakes_packet, progress, running, floor, transmitter)
+        await backend.queries.run(packets.wakes_packet, progress, running, floor, transmitter, excluded)
         if progress
         else None
     )

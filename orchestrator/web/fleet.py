@@ -15,6 +15,7 @@ from orchestrator.mapping.data.arrays import Indices
 from orchestrator.service.health.rows import Attention, SensorRow, SortKey
 from orchestrator.service.health.table import Action, FleetList, FleetTable
 from orchestrator.store.incidents import Event, Incident
+from orchestrator.store.series.events import sensors_of
 from orchestrator.web.backend import Backend, CampaignFilter, TheBackend
 from orchestrator.web.models import Sensor
 from orchestrator.web.workload import Shared
@@ -75,6 +76,8 @@ async def get_fleet(backend: TheBackend) -> Fleet:
 async def list_sensors(
     backend: TheBackend,
     node: OptionalName = None,
+    sensor: OptionalName = None,
+    incident: Annotated[int | None, Query(ge=0, lt=2**31, description="Only those that it is about.")] = None,
     state: NodeState | None = None,
     search: Annotated[
         str, Query(max_length=300, description="Words of a name, floor, state or reason.")
@@ -100,6 +103,12 @@ async def list_sensors(
         rows = table.select(
             search=search, node=node, state=state, attention=attention, sort=sort, descending=descending
         )
+        if sensor is not None:
+            rows = rows[[fleet.names[row][1] == sensor for row in rows]]
+        if incident is not None:
+            if (is_about := sensors_of(service.history.database, service.config.site, incident)) is None:
+                raise HTTPException(404, f"there is no incident {incident}")
+            rows = rows[[is_about(fleet.names[row]) for row in rows]]
         return SensorPage(
             sensors=[table.row(row) for row in rows[offset : offset + limit].tolist()],
             geographic=roster is not None and roster.geographic,

@@ -15,19 +15,15 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 
 class Guard:
-    """Sets ``request.state.trusted`` for the routes that strangers may reach too.
+    """Sets ``request.state.trusted`` for the routes that strangers may reach too."""
 
-    With ``frames`` the page may frame others of its own server.
-    """
-
-    def __init__(self, app: ASGIApp, token: str | None, tiles: str | None, *, frames: bool = False) -> None:
+    def __init__(self, app: ASGIApp, token: str | None, tiles: str | None) -> None:
         self._app = app
         self._digest = None if token is None else _digest(token)
-        frame_source = "'self'" if frames else "'none'"
         self._headers = {
             "Content-Security-Policy": (
                 f"default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
-                f"img-src 'self' data:{_tile_source(tiles)}; frame-src {frame_source}; "
+                f"img-src 'self' data:{_tile_source(tiles)}; frame-src 'none'; "
                 "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
             ),
             "Cross-Origin-Resource-Policy": "same-origin",

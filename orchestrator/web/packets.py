@@ -1,6 +1,7 @@
 """The packets that the dashboard draws: maps, and the sensors of a run or of the fleet."""
 
 import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from orchestrator.campaign.engine.journal import Progress
+from orchestrator.campaign.engine.trust import SensorName, among
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.formats.browser.cells import cells_of, site_of
 from orchestrator.formats.browser.packet import BELOW_FLOOR, READ, SILENT, WAITING, Packet
@@ -72,12 +74,17 @@ def fleet_packet(roster: Roster) -> bytes:
 
 
 def wakes_packet(
-    progress: Progress, running: bool, floor: str | None, transmitter: str | None = None
+    progress: Progress,
+    running: bool,
+    floor: str | None,
+    transmitter: str | None,
+    excluded: Iterable[SensorName],
 ) -> bytes:
     """The sensors woken so far. ``roster`` is equal for runs that can share one packet of positions.
 
     The arrays are of one floor, numbered as in ``floor_packet``. The counts are of the whole run.
     ``levels`` holds each one's reading of the transmitter, or else its strongest.
+    ``excluded`` lists the sensors that an operator had excluded.
     """
     batches, readings = progress.batches, progress.readings
     current = max((batch.round for batch in batches), default=0) if running else None
@@ -119,4 +126,5 @@ def wakes_packet(
         states[shown],
     )
     arrays = {"sensors": sensors.astype("<u4"), "rounds": rounds.astype("u1"), "states": states.astype("u1")}
+    arrays["excluded"] = np.flatnonzero(among(progress.setup.roster, excluded)[here]).astype("<u4")
     return Packet(header, arrays | {"levels": levels[shown]}).encode()

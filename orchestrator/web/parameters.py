@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Query
 from pydantic import AfterValidator, BeforeValidator
@@ -23,6 +23,14 @@ Moment = Annotated[
     Query(description="A time or a date in ISO 8601. Without a zone it is UTC."),
     BeforeValidator(_restore_plus),
     AfterValidator(_with_zone),
+]
+_LEVEL: dict[str, Any] = {"allow_inf_nan": False, "ge": -1e30, "le": 1e30}
+Threshold = Annotated[
+    float | None,
+    Query(**_LEVEL, description="In the run's unit. By default the campaign's, or else the run's own."),
+]
+ScaleEnd = Annotated[
+    float | None, Query(**_LEVEL, description="An end of the colour scale. By default the campaign's.")
 ]
 Metres = Annotated[float | None, Query(allow_inf_nan=False, ge=-1e12, le=1e12)]
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from orchestrator.store.history import RunState
 from orchestrator.web.backend import Backend, CampaignFilter, TheBackend, TheRun
 from orchestrator.web.layers import Choice, TheLayer
 from orchestrator.web.models import Map, Run, RunDetail, RunPage, Value
-from orchestrator.web.parameters import Moment, ThePoint
+from orchestrator.web.parameters import Moment, ScaleEnd, ThePoint, Threshold
 from protocols.results import MapGrid
 
 MAX_PAGE = 500
@@ -87,22 +88,23 @@ async def download_file(
     run: TheRun,
     layer: TheLayer,
     name: Annotated[str, Path(max_length=128, description="One of the run's `files`, such as map.csv.")],
+    threshold: Threshold = None,
+    low: ScaleEnd = None,
+    high: ScaleEnd = None,
 ) -> Response:
-    """One output file, made with the campaign's `scale` and `threshold`."""
-    result = await _result(backend, run)
-    result = await backend.renders.run(in_layer, result, layer.transmitter, layer.floor)
+    """One output file, of the whole run or of one layer."""
+    settings = backend.settings_of(run)
+    scale = settings.scale if settings else None
+    if low is not None or high is not None:
+        if low is None or high is None or low >= high:
+            raise HTTPException(422, "give both ends of the scale: low, and a larger high")
+        scale = low, high
+    if threshold is None and settings:
+        threshold = settings.threshold
+    result = await result_in_layer(backend, run, layer, threshold)
     if name not in (names := writing.file_names(result)):
         raise HTTPException(404, f"this run has no file {name!r}: choose from {', '.join(names)}")
-    # After a change of unit, the campaign's scale says nothing about its older maps.
-    campaigns = backend.service.config.campaigns
-    now = next((c for c in campaigns if (c.name, c.unit) == (run.campaign, run.unit)), None)
-    body = await backend.renders.run(
-        writing.render_file,
-        result,
-        name,
-        scale=now.scale if now else None,
-        threshold=now.threshold if now else None,
-    )
+    body = await backend.renders.run(writing.render_file, result, name, scale=scale, threshold=threshold)
     parts = run.campaign, run.id, (layer.transmitter or "")[:40], (layer.floor or "")[:20], name
     return attachment(body, writing.media_type(name), *parts)
 
@@ -112,6 +114,14 @@ def attachment(body: bytes, media_type: str, *parts: str) -> Response:
     saved_as = re.sub(r"[^\w.-]", "_", "-".join(filter(None, parts)), flags=re.ASCII)
     headers = {"Content-Disposition": f'attachment; filename="{saved_as}"'}
     return Response(body, headers=headers, media_type=media_type)
+
+
+async def result_in_layer(
+    backend: Backend, run: RunRecord, layer: Choice, threshold: float | None
+) -> RunResult:
+    """What the files of one layer are made from. With a threshold there are those of coverage too."""
+    result = await backend.renders.run(in_layer, await _result(backend, run), layer.transmitter, layer.floor)
+    return result if threshold is None else replace(result, map=replace(result.map, threshold=threshold))
 
 
 async def _result(backend: Backend, run: RunRecord) -> RunResult:

@@ -134,7 +134,7 @@ def test_the_html_report_stands_alone_and_shows_names_as_text(tmp_path):
     ]
     events = []
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=require("chromium"), args=quiet)
+        browser = playwright.chromium.launch(executable_path=require("chromium-headless-shell"), args=quiet)
         page = browser.new_page(viewport={"width": 360, "height": 700})
         page.on("console", lambda message: events.append(message.text))
         page.on("request", lambda request: events.append(request.url))

@@ -62,7 +62,7 @@ class Site:
         with contextlib.ExitStack() as self._stack:
             self.broker = self._stack.enter_context(mosquitto(self.folder))
             self.database = self._stack.enter_context(Database(self.folder / "state"))
-            self._loop = self._stack.enter_context(_loop_in_thread())
+            self._loop = self._stack.enter_context(loop_in_thread())
             self.service = self.call(self._start_service())
             self._stack.callback(lambda: self.call(self._stop_service()))
             self._web = self._stack.enter_context(contextlib.ExitStack())
@@ -81,9 +81,7 @@ class Site:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(120)
 
     def enter(self, manager, stack=None):
-        entered = self.call(manager.__aenter__())
-        (stack or self._stack).callback(lambda: self.call(manager.__aexit__(None, None, None)))
-        return entered
+        return (stack or self._stack).enter_context(entered(self._loop, manager))
 
     def listen(self):
         listener = self._web.enter_context(Listener(self.address, self.token))
@@ -130,7 +128,17 @@ class Site:
 
 
 @contextlib.contextmanager
-def _loop_in_thread():
+def entered(loop, manager):
+    """An asynchronous context on another thread's loop."""
+    found = asyncio.run_coroutine_threadsafe(manager.__aenter__(), loop).result(120)
+    try:
+        yield found
+    finally:
+        asyncio.run_coroutine_threadsafe(manager.__aexit__(None, None, None), loop).result(120)
+
+
+@contextlib.contextmanager
+def loop_in_thread():
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()

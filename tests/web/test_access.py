@@ -117,6 +117,7 @@ def test_the_page_is_open_but_tells_nothing_and_allows_only_its_own_scripts(lock
     assert "img-src 'self' data: https://*.tiles.example:8443;" in policy
     assert not any(secret in page.text + policy for secret in ("campus", "paid-for"))
     assert "Redistribution and use" in locked.stranger.get("/static/leaflet/LICENSE").text
+    assert "The MIT License" in locked.stranger.get("/static/uplot/LICENSE").text
 
 
 def test_health_gives_its_cause_only_with_the_token(locked):

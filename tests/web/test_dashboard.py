@@ -17,6 +17,7 @@ from orchestrator.store.journal import insert_run
 from protocols import Node, Sensor
 from tests.support.commands import background
 from tests.support.servers import wait_until
+from tests.web.screens import load, point_at
 from tests.web.sites import TOKEN, Site, lopsided
 
 MARKUP = "<img src=x onerror=document.title='run'>"
@@ -55,26 +56,17 @@ def choose_layer(page, name, title):
     expect(page.locator("#scale-title")).to_have_text(title)
 
 
-def point_at(page, across, down):
-    box = page.locator("#map").bounding_box()
-    return box["x"] + across * box["width"], box["y"] + down * box["height"]
-
-
 def picture(page):
     return np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), float)
 
 
 def click_to_open(page, name):
-    """Click the middle of the map until a sensor answers."""
-    popup = page.locator(".leaflet-popup-content")
-    wait_until(lambda: page.mouse.click(*point_at(page, 0.5, 0.5)) or popup.count(), "a popup")
-    # The answer to a second click can open another at any moment, while the first fades out.
-    expect(popup.last).to_contain_text(name)
-    expect(popup).to_have_count(1)
-    return popup
+    """Click the sensor in the middle of the map."""
+    page.mouse.click(*point_at(page, 0.5, 0.5))
+    expect(page.locator(".leaflet-popup-content")).to_contain_text(name)
 
 
-def test_a_run_is_started_and_watched_round_by_round(tmp_path, visit):
+def test_a_run_is_started_and_watched_round_by_round(tmp_path, tab):
     answers = asyncio.Semaphore(0)
     population = lopsided()
 
@@ -87,7 +79,7 @@ def test_a_run_is_started_and_watched_round_by_round(tmp_path, visit):
             answers.release()
 
     with Site(tmp_path, {"round_timeout": 600}) as site:
-        page = visit(site.url)
+        page = load(tab, site.url)
         expect(page.locator("#notice")).to_contain_text("No sensors yet")
         sensors = [population.sensor(row, str(row)) for row in range(200)]
         site.enter(Node(site.broker.url, site="campus", name="roof", sensors=sensors, measure=measure))
@@ -116,11 +108,11 @@ def test_a_run_is_started_and_watched_round_by_round(tmp_path, visit):
         page.get_by_role("button", name="Resume").click()
         expect(page.locator("#schedule")).to_contain_text("Next run in")
         site.call(allow(200))
-        page.close()
+        page.goto("about:blank")
 
 
-def test_history_differences_and_downloads(history, visit):
-    page, readout = visit(history.url), "#readout strong"
+def test_history_differences_and_downloads(history, tab):
+    page, readout = load(tab, history.url), "#readout strong"
     expect(page.locator("#changes")).to_contain_text(re.compile(r"\+1\d\.\d dB"))
     expect(page.locator(".leaflet-tooltip").first).to_contain_text("dB")
 
@@ -152,8 +144,8 @@ def test_history_differences_and_downloads(history, visit):
     assert value_here() == pytest.approx(-83, abs=1.5)
 
 
-def test_the_scale_sets_the_colours_and_is_remembered(history, visit):
-    page = visit(history.url)
+def test_the_scale_sets_the_colours_and_outlasts_a_reload(history, tab):
+    page = load(tab, history.url)
     low, high = page.get_by_label("Lowest value"), page.get_by_label("Highest value")
     expect(low).to_have_value("-100")
     for overlay in ("Woken sensors", "Other sensors", "Changes"):
@@ -165,6 +157,7 @@ def test_the_scale_sets_the_colours_and_is_remembered(history, visit):
         page.mouse.move(x, y)
         share = (numbers(page.locator("#readout strong"))[0] + 100) / (top + 100)
         assert picture(page)[y, x] == pytest.approx(255 * np.array(colormaps["viridis"](share)[:3]), abs=14)
+    expect(page).to_have_url(re.compile("-100,-80"))
     page.reload()
     expect(high).to_have_value("-80")
     low.fill("0")
@@ -180,7 +173,7 @@ def test_a_failed_run_shows_its_cause_and_older_pages_can_be_reached(history, vi
             ended = {"state": "failed", "cause": MARKUP}
             insert_run(connection, "campus", Campaign(name="volts"), "command", **ended)
     page = visit(f"{history.url}/#run=deleted", expecting="404")
-    expect(page.locator("#toast")).to_contain_text("there is no run 'deleted'")
+    expect(page.locator("#unknown")).to_contain_text("there is no run 'deleted'")
     expect(page.locator("#phase")).to_have_text("Done")
     page.get_by_label("Campaign").select_option("volts")
     expect(page.locator("#notice")).to_contain_text(MARKUP)
@@ -208,6 +201,8 @@ def test_a_phone_and_a_keyboard_reach_the_values(history, visit):
     page = visit(history.url)
     expect(page.locator("#scale-title")).to_have_text("Signal (dBm)")
     page.get_by_role("radio", name="Signal").press("Tab")
+    expect(page.get_by_role("slider", name="Threshold")).to_be_focused()
+    page.keyboard.press("Tab")
     expect(page.locator("#readout")).to_contain_text(re.compile(r"x 1[45]\d\d\.\d m, y [56]\d\d"))
     page.keyboard.press("ArrowRight")
     expect(page.locator("#readout")).to_contain_text(re.compile(r"x 1[78]\d\d"))
@@ -216,7 +211,7 @@ def test_a_phone_and_a_keyboard_reach_the_values(history, visit):
 @pytest.mark.parametrize(
     ("around", "stretch"), [((24.92, 60.18), 1), ((179.0, -65.0), 200)], ids=["a town", "across 180°"]
 )
-def test_the_peak_is_drawn_where_it_is_on_earth(tmp_path, visit, around, stretch):
+def test_the_peak_is_drawn_where_it_is_on_earth(tmp_path, tab, around, stretch):
     Image.new("RGB", (256, 256), (90, 0, 0)).save(tmp_path / "tile.png")
     everyone = {"budget": 200, "strategy": "uniform", "grid": 60, "scale": (-100, -45)}
     with (
@@ -225,7 +220,7 @@ def test_the_peak_is_drawn_where_it_is_on_earth(tmp_path, visit, around, stretch
     ):
         population = site.add_swarm(lopsided(around, stretch)).population
         site.run()
-        page = visit(site.url)
+        page = load(tab, site.url)
         expect(page.locator(".leaflet-tile-loaded").first).to_be_visible()
         expect(page.locator("#attribution")).to_have_text(MARKUP)
         for overlay in ("Woken sensors", "Other sensors"):
@@ -246,23 +241,23 @@ def test_the_peak_is_drawn_where_it_is_on_earth(tmp_path, visit, around, stretch
         popup = page.locator(".leaflet-popup-content")
         # The nearest sensor is a little south-west of the peak.
         page.mouse.click(x - 9, y + 9)
-        assert numbers(popup.locator("p").nth(1))[1] > np.quantile(population.values, 0.93)
-        page.close()
+        assert numbers(popup.locator("p", has_text="Round"))[1] > np.quantile(population.values, 0.93)
+        page.goto("about:blank")
 
 
-def test_names_from_devices_stay_text(tmp_path, visit):
+def test_names_from_devices_stay_text(tmp_path, tab):
     with Site(tmp_path, {"name": "<b>lte", "budget": 1, "method": "knn"}) as site:
         sensors = [Sensor(id=f"</p>{MARKUP}", x=5, y=5)]
         node = Node(site.broker.url, site="campus", name=MARKUP, sensors=sensors, measure=lambda *_: -70.0)
         node.battery = 0.05
         site.enter(node)
-        page = visit(f"{site.url}/#layer=fleet")
+        page = load(tab, f"{site.url}/#layer=fleet")
         expect(page.locator("#attention")).to_have_text(f"{MARKUP} / </p>{MARKUP}battery 5 %")
         expect(page.locator("#scale-title")).to_have_text("Battery (%)")
         click_to_open(page, f"{MARKUP} / </p>{MARKUP}")
         assert page.locator("main img, b").count() == 0
         assert page.title() == "<b>lte · campus · radiomap"
-        page.close()
+        page.goto("about:blank")
 
 
 def test_signing_in_losing_the_service_and_finding_it_again(tmp_path, visit):
@@ -304,16 +299,18 @@ def test_another_site_can_neither_act_nor_read_nor_frame(history, visit, tmp_pat
     assert not history.get("/api/campaigns/lte")["paused"]
 
 
-def test_the_demo_shows_a_map_and_needs_nothing_from_elsewhere(tmp_path, visit):
+def test_the_demo_shows_a_map_and_needs_nothing_from_elsewhere(tmp_path, tab):
     log = tmp_path / "log"
     with background("serve", "--demo", "--http", "127.0.0.1:0", log=log) as process:
         url = wait_until(lambda: re.search(r"dashboard is at (\S+)", log.read_text()), "the address")[1]
-        page = visit(url)
+        page = load(tab, url)
         expect(page.locator("#scale-title")).to_have_text("Signal (dBm)", timeout=120_000)
         expect(page.locator("#headline")).to_have_text("300 of 3,000 sensors read (10 %)")
-        expect(page.locator("#attention")).to_have_text("harbouroffline")
+        expect(page.locator("#attention")).to_contain_text("loading-bayoffline")
+        expect(page.locator("#floors tbody tr")).to_have_count(2)
+        expect(page.locator("#zones tbody tr")).to_have_count(5)
         fetched = page.evaluate("performance.getEntriesByType('resource').map((entry) => entry.name)")
-        page.close()
+        page.goto("about:blank")
     assert {address.startswith(url) for address in fetched} == {True}
     assert process.returncode == 0
     assert '"level": "error"' not in log.read_text()

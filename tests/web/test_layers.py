@@ -9,8 +9,9 @@ from playwright.sync_api import expect
 
 from sensor_sim import LogDistanceField, Population, Transmitters
 from tests.support.servers import wait_until
+from tests.web.screens import point_at
 from tests.web.sites import Site
-from tests.web.test_dashboard import MARKUP, point_at
+from tests.web.test_dashboard import MARKUP
 
 MASTS_M = {"west/1": (200, 1000), MARKUP: (1000, 1000), "east #2": (1800, 1000)}
 
@@ -82,7 +83,7 @@ def test_the_page_offers_floors_servers_and_a_search(site, visit):
 
     page.get_by_label("Floor").select_option("0")
     search.fill("T #")
-    expect(page.locator("#matches").get_by_role("option")).to_have_text(["east #2"])
+    expect(page.locator("#matches").get_by_role("option")).to_have_text([re.compile("^east #2floor 0, x 1")])
     search.press("Enter")
     expect(page).to_have_url(re.compile("transmitter=east\\+%232&floor=0"))
     page.reload()

@@ -16,14 +16,14 @@ from orchestrator.store.schema import maps, runs
 from orchestrator.store.series.indexing import Indexer
 from protocols import Node, Sensor
 from tests.support.servers import wait_until
+from tests.web.screens import PHONE, point_at
 from tests.web.sites import Site
-from tests.web.test_dashboard import MARKUP, numbers, point_at
+from tests.web.test_dashboard import MARKUP, numbers
 
 RUNS, DIP, FAILED, CHANGED = 200, 77, (120, 122), 150
 END = (time.time() - 86_400) // 60 * 60
 LTE = "/api/campaigns/lte"
 SPOT = {"x": 850, "y": 600}
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 
 
 def started(number):
@@ -135,28 +135,27 @@ def test_a_bad_question_is_told_its_fault(site, query, status, cause):
 def across(plot, share):
     """A place on a plot's time axis."""
     plot.scroll_into_view_if_needed()
-    box = plot.locator("svg").bounding_box()
-    return box["x"] + 62 + share * (box["width"] - 72), box["y"] + 40
+    box = plot.locator(".u-over").bounding_box()
+    return box["x"] + share * box["width"], box["y"] + box["height"] / 2
 
 
 def test_the_plots_show_a_dip_and_lead_to_its_run(site, visit):
     page = visit(f"{site.url}/#panel=trends&period=dates&until={started(RUNS):%Y-%m-%dT%H:%MZ}")
     plot = page.locator("#plot-readings")
     expect(page.locator("#trend-note")).to_contain_text("200 runs. Thinned")
-    expect(page.locator("#plot-events text")).to_contain_text(["change", "failed", "degraded", "broker"])
+    expect(page.locator("#plot-events .chart")).to_have_accessible_name(
+        re.compile("change, failed, degraded.*broker")
+    )
     expect(page.locator("#plot-share strong")).to_have_text("Covered at −85 dBm (%)")
     page.mouse.move(*across(plot, 0.3))
     page.mouse.down()
     page.mouse.move(*across(plot, 0.46))
     page.mouse.up()
     expect(page.locator("#trend-note")).to_have_text(re.compile(r"^3\d runs\.$"))
-    page.mouse.click(
-        *across(page.locator("#plot-events"), 0.5)[:1],
-        page.locator("#plot-events svg").bounding_box()["y"] + 9,
-    )
+    page.mouse.click(*across(page.locator("#plot-events"), 0.5))
     expect(page.locator("#degraded")).to_contain_text("few came")
     expect(plot.locator("output")).to_contain_text(": 7")
-    plot.locator("svg").press("ArrowRight")
+    plot.locator(".chart").press("ArrowRight")
     page.keyboard.press("Enter")
     expect(page).to_have_url(re.compile(f"run=copy-{DIP + 1}&"))
 
@@ -218,14 +217,15 @@ def test_a_phone_sorts_searches_and_excludes_sensors_and_reads_the_trends(site, 
     expect(names).to_have_count(1)
     names.get_by_role("button").tap()
     expect(page.locator("#place-name")).to_have_text(f"=roof / {MARKUP}")
-    expect(page.locator("#plot-level .readings")).to_be_attached()
+    expect(page.locator("#level-key [data-outcome=heard]")).to_be_visible()
     expect(page.locator("#plot-level")).to_be_in_viewport(ratio=1)
     page.get_by_role("button", name="Centre the map").tap()
     expect(page.locator(".chosen-place")).to_be_in_viewport()
     page.get_by_role("button", name="Exclude").tap()
     expect(page.locator("#sensors .chosen")).to_contain_text("excluded")
     assert site.get("/api/fleet")["excluded"] == 1
-    page.get_by_role("button", name="Include").tap()
+    # Another tap so soon would be the second of a double tap, which counts once.
+    page.get_by_role("button", name="Include").press("Enter")
     expect(page.locator("#sensors .chosen")).not_to_contain_text("excluded")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 

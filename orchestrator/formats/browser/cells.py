@@ -57,18 +57,19 @@ def cells_of(radio_map: RadioMap) -> Packet:
     if layers is not None:
         header["servers"], best = servers_of(layers)
         header["overlapFrom"] = layers.threshold
-        header["sources"] = [_source(each) for each in _main_servers(layers, radio_map)]
+        header["sources"] = [source_of(each) for each in _main_servers(layers, radio_map)]
         if layers.uplift is not None:
             arrays["uplift"] = on_strongest_floor(layers, layers.uplift)
         arrays["best"] = (best + 1).astype("<u4")
         arrays["margin"] = on_strongest_floor(layers, layers.margin)
         arrays["overlap"] = np.where(radio_map.inside, on_strongest_floor(layers, layers.covered), np.nan)
     elif found := radio_map.transmitter:
-        header["source"] = _source(found)
+        header["source"] = source_of(found)
     return Packet(header, arrays)
 
 
-def _source(transmitter: Transmitter) -> dict[str, Any]:
+def source_of(transmitter: Transmitter) -> dict[str, Any]:
+    """What marks a transmitter on a map."""
     return {name: getattr(transmitter, name) for name in ("id", "position", "radius_m", "floor")}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.formats.browser.cells import cells_of, site_of
+from orchestrator.formats.browser.cells import cells_of, site_of, source_of
 from orchestrator.formats.browser.dots import Dots
 from orchestrator.formats.browser.packet import Packet
 from orchestrator.formats.browser.thresholds import MAX_STOPS, thresholds_for
@@ -23,6 +23,7 @@ MAX_CELLS = 400_000
 MAX_DOTS = 50_000
 MAX_OWN_CELLS = 800_000
 MAX_OWN_MAPS = 200
+MAX_TABLED = 50
 # Cells times the slider's stops.
 MAX_ASSESSED = 15_000_000
 MIN_STOPS = 8
@@ -63,8 +64,8 @@ def report_data(content: Content) -> ReportData:
     own, offered = _own_maps(content, maps)
     if (kept := sum(map(len, own))) < offered:
         notes.append(
-            f"Of the {offered:,} maps of single transmitters, this file holds the {kept:,} that serve "
-            "the most ground. --transmitter makes any other."
+            f"Of the {offered:,} maps of single transmitters, this file holds {kept:,}: those in its "
+            "table, and then those that serve the most ground. --transmitter makes any other."
         )
     plans = list({id(each.plan): each.plan for each in maps if each.plan}.values())
     floors = []
@@ -73,8 +74,7 @@ def report_data(content: Content) -> ReportData:
         if dots.is_thinned:
             notes.append("Only some of the readings are drawn as dots.")
         own_parts = [
-            {"id": each.id, "name": each.name, "part": parts.add(_own(radio_map, each, dots, stride))}
-            for each in transmitters
+            {"id": each.id, "part": parts.add(_own(radio_map, each, dots, stride))} for each in transmitters
         ]
         floors.append(
             {
@@ -96,8 +96,7 @@ def report_data(content: Content) -> ReportData:
         "coverages": _coverages(whole, coverage),
         "ground": _ground_of(whole),
         "by": f" by {whole.transmitter.name}" if whole.transmitter else "",
-        "transmitters": len(content.transmitters) if content.has_servers else 0,
-        "lacking": "This file holds only the maps of the main transmitters." if kept < offered else None,
+        "transmitters": [_located(each) for each in content.transmitters if each.id and content.has_servers],
         "plans": [
             {"part": parts.add(smaller(plan.png, grey=True)[0]), "size": plan.size_m} for plan in plans
         ],
@@ -110,6 +109,15 @@ def report_data(content: Content) -> ReportData:
 def length_of(content: Content) -> str:
     """The symbol of the unit of lengths."""
     return "px" if content.length_unit == "pixel" else "m"
+
+
+def tabled(content: Content) -> list[Transmitter]:
+    """The transmitters in the report's table, the strongest first."""
+    return sorted(content.transmitters, key=lambda each: -each.strongest)[:MAX_TABLED]
+
+
+def _located(transmitter: Transmitter) -> dict[str, Any]:
+    return source_of(transmitter) | {"name": transmitter.name}
 
 
 def _ground_of(radio_map: RadioMap) -> str:
@@ -151,19 +159,19 @@ def _own_maps(content: Content, maps: list[RadioMap]) -> tuple[list[list[Transmi
     """The transmitters whose own map each floor gets, and the number of such maps that there are."""
     if not content.has_servers:
         return [[] for _ in maps], 0
-    ranked = []
+    ranked, first = [], {(each.id, each.floor) for each in tabled(content)}
     for floor, radio_map in enumerate(maps):
         layers = radio_map.layers
         assert layers is not None
         serving = layers.best[(layers.best >= 0) & (~layers.far | layers.far.all())]
         cells = np.bincount(serving, minlength=len(layers.transmitters))
         ranked += [
-            (-cells[number], -each.strongest, floor, number)
+            ((each.id, layers.floors[0]) not in first, -cells[number], -each.strongest, floor, number)
             for number, each in enumerate(layers.transmitters)
             if each.id and layers.floors[0] in each.floors
         ]
     kept = sorted(
-        each[2:] for each in sorted(ranked)[: min(MAX_OWN_MAPS, MAX_OWN_CELLS // content.map.grid.size)]
+        each[-2:] for each in sorted(ranked)[: min(MAX_OWN_MAPS, MAX_OWN_CELLS // content.map.grid.size)]
     )
     own = [[content.transmitters[number] for on, number in kept if on == floor] for floor in range(len(maps))]
     return own, len(ranked)

@@ -49,7 +49,7 @@ def report_html(content: Content, file: BinaryIO) -> None:
 @cache
 def _scripts() -> tuple[str, str]:
     leaflet = read_static("leaflet/leaflet.js").partition("//# sourceMappingURL")[0]
-    return f"/*\n{read_static('leaflet/LICENSE')}*/\n{leaflet}", bundle("report.js")
+    return f"/*\n{read_static('leaflet/LICENSE')}*/\n{leaflet}", bundle("report-file.js")
 
 
 def _subtitle(report: dict[str, Any]) -> str:

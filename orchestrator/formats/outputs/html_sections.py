@@ -8,16 +8,16 @@ import numpy as np
 
 from orchestrator.formats.outputs import wording
 from orchestrator.formats.outputs.content import Content
-from orchestrator.formats.outputs.html_data import length_of
+from orchestrator.formats.outputs.html_data import length_of, tabled
 
 MAX_WARNINGS = 50
-MAX_TRANSMITTERS = 50
 
 _MEANING = (
     "The share covered is that of the places where a new reading is expected to reach the threshold. "
     "A hole is connected ground where a reading would more likely fall short. “Short by” is how far its "
-    "weakest point lies below the threshold, and “Sure” is the highest probability in it of falling short. "
-    "Hatched ground is extrapolated: it is far from any reading, so measure there before relying on it."
+    "weakest point lies below the threshold, and “Sure” is the probability of falling short, on average "
+    "over the hole. Hatched ground is extrapolated: it is far from any reading, so measure there before "
+    "relying on it."
 )
 
 
@@ -87,10 +87,10 @@ def _floors(content: Content) -> str:
 
 
 def _transmitters(content: Content) -> str:
-    listed = sorted(content.transmitters, key=lambda each: -each.strongest)
+    listed, total = tabled(content), len(content.transmitters)
     about = "Each stands within its radius of the position with a probability of 90 %."
-    if len(listed) > MAX_TRANSMITTERS:
-        about += f" These are the {MAX_TRANSMITTERS} strongest of {len(listed):,}: transmitters.csv has all."
+    if total > len(listed):
+        about += f" These are the {len(listed)} strongest of {total:,}: transmitters.csv has all."
     floors = any(each.floor for each in listed)
     rows = [
         (
@@ -101,7 +101,7 @@ def _transmitters(content: Content) -> str:
             f"{each.readings:,}",
             _level(each.strongest),
         )
-        for each in listed[:MAX_TRANSMITTERS]
+        for each in listed
     ]
     header = (
         "Transmitter",

@@ -1,11 +1,13 @@
 """What happened to a campaign. Its runs tell of their own events, also in a store without incidents."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import sqlalchemy as sa
 
+from orchestrator.campaign.engine.trust import SensorName
 from orchestrator.mapping.data.arrays import Mask
 from orchestrator.store.database import Database
 from orchestrator.store.schema import incidents, maps, runs, summaries
@@ -35,6 +37,7 @@ class Event:
     unit: str | None = None
     previous_run: str | None = None
     changes: list[dict[str, Any]] = field(default_factory=list)
+    incident: int | None = None
 
 
 def events(
@@ -52,7 +55,7 @@ def events(
             found += [(outline.times[pair[0]], each, tuple(pair)) for pair in places.reshape(-1, 2).tolist()]
         found = sorted((each for each in found if kind in (None, each[1])), reverse=True)
         page = [
-            _of_incident(connection, *key)
+            _of_incident(connection, period, *key)
             if each in INCIDENT_KINDS
             else _of_runs(connection, each, outline, *key)
             for _, each, key in found[offset : offset + limit]
@@ -88,10 +91,27 @@ def _stretches(marked: Mask) -> Any:
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) - (0, 1)
 
 
-def _of_incident(connection: sa.Connection, key: int) -> Event:
+def _of_incident(connection: sa.Connection, period: Period, key: int) -> Event:
     row = connection.execute(sa.select(incidents).where(incidents.c.id == key)).one()
-    position = row.position and tuple(row.position)
-    return Event(row.event, row.started, row.ended, row.run, row.summary, position=position)
+    position, run = row.position and tuple(row.position), row.run
+    if row.event == "sensor":
+        # It belongs to the whole site, and dates from the first run that showed it.
+        by_then = replace(period, since=None, until=row.started).holds() & (runs.c.state != "skipped")
+        run = connection.scalar(sa.select(runs.c.id).where(by_then).order_by(runs.c.started.desc()).limit(1))
+    return Event(row.event, row.started, row.ended, run, row.summary, position=position, incident=key)
+
+
+def sensors_of(database: Database, site: str, incident: int) -> Callable[[SensorName], bool] | None:
+    """Tells which sensors an incident is about. None if the site has no such incident.
+
+    One that has ended remembers only its first nodes, so all their sensors count.
+    """
+    with database.reading() as connection:
+        row = connection.execute(sa.select(incidents).filter_by(site=site, id=incident)).first()
+    if row is None:
+        return None
+    named = {tuple(name) for key in ("sensors", "back") for name in row.details.get(key, ())}
+    return lambda name: name in named if named else name[0] in row.nodes
 
 
 def _of_runs(connection: sa.Connection, kind: EventKind, outline: Outline, first: int, last: int) -> Event:

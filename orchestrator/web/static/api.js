@@ -1,6 +1,6 @@
 // Requests to the service. Paths are relative, so that a proxy can serve it under any prefix.
 
-import { element } from "./dom.js";
+import { saveFile } from "./dom.js";
 import { readPacket } from "./packet.js";
 import { load } from "./saved.js";
 
@@ -40,12 +40,4 @@ export const act = async (campaign, action) =>
   (await request(`api/campaigns/${encodeURIComponent(campaign)}/${action}`, { method: "POST" })).json();
 
 /** A plain link could not carry the token. */
-export async function download(path) {
-  const response = await request(path, { signal: null });
-  // Without its type, a report that is opened from this address cannot run as part of the dashboard.
-  const file = new Blob([await response.blob().catch(unanswered)], { type: "application/octet-stream" });
-  const href = URL.createObjectURL(file);
-  const savedAs = /filename="(.+)"/.exec(response.headers.get("Content-Disposition"))?.[1];
-  element("a", { href, download: savedAs ?? "" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-}
+export const download = async (path) => saveFile(await request(path, { signal: null }));

@@ -7,13 +7,13 @@ import { overview, sampleDifference } from "./raster.js";
 let last = [];
 
 /** A run's changes were not found against the baseline, so they are left out while that is on screen. */
-export function withoutOtherChanges(scene, { baseline }) {
-  const { result, earlier } = scene;
+export function withoutOtherChanges(scene) {
+  const { result, earlier, baseline } = scene;
   const isOther = earlier && earlier.id === baseline && baseline !== result.report.previous_run;
   return isOther ? { ...scene, result: { ...result, report: { ...result.report, changes: null } } } : scene;
 }
 
-export function showComparison({ result, earlier, map, earlierMap, transmitter, floor }, { baseline }) {
+export function showComparison({ result, earlier, map, earlierMap, transmitter, floor, baseline }) {
   const isComparable = map && earlierMap && earlier.unit === result.unit && earlierMap.geographic === map.geographic;
   byId("comparison").hidden = !isComparable;
   if (!isComparable) return;

@@ -5,6 +5,7 @@ import { byId, toast } from "./dom.js";
 import { queryOf } from "./feed.js";
 import { moment } from "./format.js";
 import { onTimeEntered, showTime } from "./period.js";
+import { state } from "./state.js";
 
 const LONG_AGO_MS = 86_400e3;
 
@@ -21,14 +22,12 @@ async function mapAt(time) {
   return run?.id ?? null;
 }
 
-export function onDates(choose) {
-  const on = (id, choiceOf) => {
-    onTimeEntered(byId(id), (time) => Promise.resolve(time && mapAt(time)).then((run) => choose(choiceOf(run)), (error) => toast(error.message)));
-    byId(id).addEventListener("blur", () => setTimeout(() => showDates(shown), 1000));
-  };
-  on("date", (run) => ({ run }));
-  on("baseline-date", (baseline) => (baseline ? { baseline, layer: "difference" } : { baseline }));
+function onDate(id, choiceOf) {
+  onTimeEntered(byId(id), (time) => Promise.resolve(time && mapAt(time)).then((run) => state.choose(choiceOf(run)), (error) => toast(error.message)));
+  byId(id).addEventListener("blur", () => setTimeout(() => showDates(shown), 1000));
 }
+onDate("date", (run) => ({ run }));
+onDate("baseline-date", (baseline) => (baseline ? { baseline, layer: "difference" } : { baseline }));
 
 export function showDates(scene) {
   shown = scene;

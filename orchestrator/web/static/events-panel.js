@@ -1,10 +1,13 @@
 // The list of events, each of which leads to its run and its place.
 
-import { byId, element, fill, setText } from "./dom.js";
+import { getJson } from "./api.js";
+import { byId, element, fill, setText, setValue, toast } from "./dom.js";
 import { Feed, queryOf } from "./feed.js";
 import { area, errorUnit, moment, plural, signed } from "./format.js";
 import { Pager } from "./pager.js";
 import { periodOf } from "./period.js";
+import { goTo } from "./stage.js";
+import { ALL_SENSORS, NO_PLACE, placeOf, state } from "./state.js";
 
 export const KINDS = {
   change: "Change",
@@ -18,31 +21,40 @@ export const KINDS = {
   store: "Store lost",
 };
 const CHANGES_LISTED = 3;
+const MAX_SENSORS = 5000;
 
-let [state, open] = [null, null];
-
-const pager = new Pager(byId("event-pages"), "event", () => showEvents(state));
+const pager = new Pager(byId("event-pages"), "event", "events-from");
 const feed = new Feed((page, problem) => {
   setText(byId("event-note"), problem ?? (page ? (page.total ? "" : "Nothing has happened in this period.") : "Loading…"));
   fill(byId("events"), page?.events ?? [], (events) => events.map(rowOf));
   pager.show(page);
 });
 
-/** `goTo(choice, position)` shows an event. */
-export function onEvents(goTo) {
-  open = goTo;
-  byId("event-kind").append(new Option("All kinds", ""), ...Object.entries(KINDS).map(([kind, name]) => new Option(name, kind)));
-  byId("event-kind").addEventListener("change", () => showEvents(state));
+byId("event-kind").append(new Option("All kinds", ""), ...Object.entries(KINDS).map(([kind, name]) => new Option(name, kind)));
+byId("event-kind").addEventListener("change", ({ target }) => state.choose({ kind: target.value, "events-from": null }));
+
+export function showEvents(context) {
+  if (!context) return feed.stop();
+  const { campaign: { name }, choice, version } = context;
+  const [kind, page] = [Object.hasOwn(KINDS, choice.kind) ? choice.kind : "", pager.page];
+  setValue(byId("event-kind"), kind);
+  const path = () => `api/campaigns/${encodeURIComponent(name)}/events?${queryOf({ ...periodOf(choice), kind, ...page })}`;
+  feed.want([name, kind, choice.period, choice.since, choice.until, page], version, path);
 }
 
-export function showEvents(next) {
-  if (!next) return feed.stop();
-  state = next;
-  const { campaign: { name }, choice, version } = state;
-  const kind = byId("event-kind").value;
-  const subject = [name, kind, choice.period, choice.since, choice.until];
-  const page = pager.pageOf(subject);
-  feed.want([subject, page], version, () => `api/campaigns/${encodeURIComponent(name)}/events?${queryOf({ ...periodOf(choice), kind, ...page })}`);
+/** Its sensors are listed, and the one at its position is chosen, which brings up its floor. */
+async function sensorsOf({ incident, position }) {
+  const { sensors } = await getJson(`api/fleet/sensors?${queryOf({ campaign: state.now.campaign, incident, limit: MAX_SENSORS })}`);
+  const away = (sensor) => (position ? Math.hypot(...position.map((part, axis) => part - sensor.position[axis])) : 0);
+  const [first] = sensors.toSorted((a, b) => away(a) - away(b));
+  return { ...ALL_SENSORS, panel: "sensors", incident, ...(first ? placeOf(first) : { ...NO_PLACE, spot: position }) };
+}
+
+async function open(event) {
+  const { kind, run, position, changes: [largest] } = event;
+  const ofRun = run && { run, layer: state.now.layer === "fleet" ? null : state.now.layer };
+  const ofChange = largest && { transmitter: null, baseline: null, floor: largest.floor ?? state.now.floor };
+  goTo(largest?.position ?? position, { ...ofRun, ...ofChange, ...(kind === "sensor" && (await sensorsOf(event))) });
 }
 
 /** Where a change was, and what it rests on. */
@@ -51,19 +63,19 @@ export function aboutChange({ kind, area_m2, floor, readings, sensors }) {
   return `${kind === "drift" ? "drift " : ""}over ${area(area_m2)}${floor ? ` on floor ${floor}` : ""}${evidence}`;
 }
 
-function rowOf({ kind, time, until, run, runs, cause, position, unit, changes }) {
-  const [largest] = changes;
+function rowOf(event) {
+  const { kind, time, until, run, runs, cause, unit, changes } = event;
   const end = until === null ? ", ongoing" : until === time ? "" : ` to ${moment(until)}`;
   const lines = changes.slice(0, CHANGES_LISTED).map((change) => `${signed(change.difference, errorUnit(unit))} ${aboutChange(change)}`);
   if (changes.length > CHANGES_LISTED) lines.push(`and ${changes.length - CHANGES_LISTED} smaller`);
-  const target = kind === "sensor" ? { panel: "sensors" } : run && { run, ...(largest ? { transmitter: null, baseline: null } : {}), ...(largest?.floor == null ? {} : { floor: largest.floor }) };
+  const canOpen = run || kind === "sensor";
   return element(
     "li",
     {},
     element(
-      target ? "button" : "div",
-      target ? { onclick: () => open(target, largest?.position ?? position) } : {},
-      element("strong", { className: kind }, KINDS[kind] + (runs > 1 && kind !== "skipped" ? `, ${runs} runs` : "")),
+      canOpen ? "button" : "div",
+      canOpen ? { name: `${kind} ${time}`, onclick: () => open(event).catch((error) => toast(error.message)) } : {},
+      element("strong", { style: { color: `var(--${kind})` } }, KINDS[kind] + (runs > 1 && kind !== "skipped" ? `, ${runs} runs` : "")),
       element("time", { className: "muted" }, moment(time) + end),
       ...[cause, ...lines].map((line) => line && element("span", {}, line)),
     ),

@@ -3,11 +3,14 @@
 import { CHARGE } from "./colours.js";
 import { byId, element, fill, fillFigures, setText } from "./dom.js";
 import { count, percent, plural } from "./format.js";
+import { ALL_SENSORS, state } from "./state.js";
 
 const MAX_LISTED = 4;
 
-/** `open(node)` looks a node's sensors up in the table. */
-export function showFleet({ nodes, sensors, states, batteries, reserve, at_reserve, attention, attention_total: total }, open) {
+/** Narrows the table to the sensors of a node that need attention. */
+const open = (node) => state.choose({ ...ALL_SENSORS, panel: "sensors", search: node, attention: true });
+
+export function showFleet({ nodes, sensors, states, batteries, reserve, at_reserve, attention, attention_total: total }) {
   setText(byId("fleet-size"), sensors ? `${plural(sensors, "sensor")} on ${plural(nodes, "node")}` : "No sensors yet");
   fillFigures(byId("fleet-states"), [
     ["Online", count(states.online)],
@@ -28,8 +31,8 @@ export function showFleet({ nodes, sensors, states, batteries, reserve, at_reser
   const middle = `Batteries: ${count(at_reserve)} at the ${percent(reserve)} reserve`;
   fill(byId("batteries").lastChild, ["empty", middle, "full"], (texts) => texts.map((text) => element("span", {}, text)));
 
-  const listed = attention.slice(0, MAX_LISTED).map(({ node, sensor, reason, detail, state, battery }) => {
-    const trouble = state === "offline" ? state : reason === "battery" && battery !== null ? `battery ${percent(battery)}` : reason;
+  const listed = attention.slice(0, MAX_LISTED).map(({ node, sensor, reason, detail, state: link, battery }) => {
+    const trouble = link === "offline" ? link : reason === "battery" && battery !== null ? `battery ${percent(battery)}` : reason;
     return { node, sensor, detail, trouble };
   });
   fill(byId("attention"), listed, () =>

@@ -1,71 +1,88 @@
-// Holds what the user has chosen, and refreshes the page when that or the site changes.
+// Draws the dashboard from the user's state and the site's news, whenever either changes.
 
 import { ApiError, getJson } from "./api.js";
 import { showComparison, withoutOtherChanges } from "./comparison-card.js";
-import { onDates, showDates } from "./dates.js";
-import { byId, element, fill, setText, toast } from "./dom.js";
+import { showCoverage } from "./coverage-card.js";
+import { showDates } from "./dates.js";
+import { byId, fill, setText, setValue, toast } from "./dom.js";
 import { showFleet } from "./fleet-card.js";
-import { LAYER_NAMES } from "./layers.js";
-import { onServer } from "./legend.js";
-import { onPanels, showPanels, showTabs } from "./panels.js";
-import { onPick, showPicker } from "./picker.js";
+import { LAYERS } from "./layers.js";
+import { SCALE_FIELDS } from "./map-fields.js";
+import { showPanels, showTabs } from "./panels.js";
+import { openPicker, showPicker } from "./picker.js";
 import { showResult } from "./result-card.js";
-import { onAction, showControls, showRun } from "./run-card.js";
-import { loadScene, runsOf } from "./scene.js";
-import { searchAttention } from "./sensors-panel.js";
+import { showControls, showRun } from "./run-card.js";
+import { loadScene, subjectOf } from "./scene.js";
 import { connect } from "./session.js";
-import { flyTo, showStage } from "./stage.js";
-import { onTimeline, pageAround, showTimeline, turnPage } from "./timeline.js";
+import { showStage } from "./stage.js";
+import { ALL_SENSORS, NO_PLACE, state } from "./state.js";
+import { showTimeline } from "./timeline.js";
 
-const IN_ADDRESS = ["campaign", "layer", "transmitter", "floor", "run", "baseline", "panel", "period", "since", "until", "spot", "node", "sensor"];
 const FLEET_EVERY_MS = 5000;
 const RUNNING_EVERY_MS = 700;
 const RETRY_MS = 2000;
+const IN_A_UNIT = ["threshold", ...SCALE_FIELDS];
 
-/** Without a `run` the newest is followed. `before` is the page of history; `pick` and `after` ask for another. */
-const choice = {};
-let [site, connected, shown, fleet, fleetVersion, polls] = [null, false, null, null, 0, 0];
+const cleared = (names) => Object.fromEntries(names.map((name) => [name, null]));
+/** What means nothing in another campaign. */
+const OF_A_CAMPAIGN = { ...cleared(["run", "before", "baseline", "transmitter", "floor", "view", "unit", "events-from", ...IN_A_UNIT]), ...NO_PLACE, ...ALL_SENSORS };
+
+let [site, connected, loaded, fleet, fleetVersion, polls] = [null, false, null, null, 0, 0];
 let [busy, outdated, timer] = [false, false, 0];
 
-const campaignNow = () => site.campaigns.find(({ name }) => name === choice.campaign) ?? site.campaigns[0];
+const campaignNow = () => site.campaigns.find(({ name }) => name === state.now.campaign) ?? site.campaigns[0];
+const isCurrent = (scene) => scene?.subject === subjectOf(state.now);
 
-function readAddress() {
-  const given = new URLSearchParams(location.hash.slice(1));
-  for (const name of IN_ADDRESS) choice[name] = name === "floor" ? given.get(name) : given.get(name) || null;
-  if (!Object.hasOwn(LAYER_NAMES, choice.layer)) choice.layer = "map";
-  choice.before = null;
+/** Says what the address named that the site lacks, until the user's next step, and goes on without it. */
+function dropUnknown(message, changes) {
+  setText(byId("unknown"), message);
+  state.adjust(changes);
 }
 
-function choose(changes) {
-  Object.assign(choice, changes);
-  refresh();
-}
-
-function goTo(changes, position) {
-  choose(changes);
-  if (position && byId("map").firstChild) flyTo(position);
-}
-
-function showChoice(campaign) {
+function showFrame() {
+  const campaign = campaignNow();
   document.title = `${campaign.name} · ${site.name} · radiomap`;
   setText(byId("site"), site.name);
   fill(byId("campaign"), site.campaigns.map(({ name }) => name), (names) => names.map((name) => new Option(name, name)));
-  if (byId("campaign").value !== campaign.name) byId("campaign").value = campaign.name;
-  byId("layers").querySelector(`[value=${choice.layer}]`).checked = true;
+  setValue(byId("campaign"), campaign.name);
+  byId("frame").ariaBusy = String(!isCurrent(loaded));
   showControls(campaign, connected);
-  showTabs(choice);
+  showTabs(state.now);
 }
 
-function writeAddress(campaign) {
-  const chosen = { ...choice, campaign: campaign.name };
-  const hash = `#${new URLSearchParams(IN_ADDRESS.filter((name) => chosen[name] != null).map((name) => [name, chosen[name]]))}`;
-  if (hash !== location.hash) history.replaceState(null, "", hash);
+function draw() {
+  showFrame();
+  const scene = { ...loaded, ...showCoverage(loaded, state.now, redraw) };
+  showRun(scene);
+  showPicker(scene);
+  showResult(scene, state.now);
+  showComparison(scene);
+  showDates(scene);
+  showTimeline(scene, state.now);
+  showStage(scene, state.now, site, fleet);
+  showPanels(scene, state.now, polls);
+}
+
+const redraw = () => isCurrent(loaded) && draw();
+
+/** Completes the state with what only a loaded scene tells, so that the address says all that the screen does. */
+function complete() {
+  const { catalogue, result, before, floor } = loaded;
+  const { now } = state;
+  if (catalogue?.floors.length > 1 && ![null, floor].includes(now.floor)) dropUnknown(`This map has no floor “${now.floor}”.`, { floor: null });
+  const unit = result?.unit ?? now.unit;
+  const isOtherUnit = now.unit !== null && now.unit !== unit;
+  const hasLevels = !isOtherUnit && IN_A_UNIT.some((name) => now[name] !== null);
+  state.adjust({ before, ...(hasLevels ? { unit } : cleared(["unit", ...IN_A_UNIT])) });
 }
 
 /** One load at a time: whatever changes meanwhile is taken up by the next. */
 async function refresh() {
   if (!site) return;
-  showChoice(campaignNow());
+  const { name } = campaignNow();
+  if (state.now.campaign === null) return state.adjust({ campaign: name });
+  if (state.now.campaign !== name) return dropUnknown(`This site has no campaign “${state.now.campaign}”. This is “${name}”.`, { ...OF_A_CAMPAIGN, campaign: name });
+  showFrame();
   outdated = true;
   if (busy) return;
   busy = true;
@@ -73,50 +90,36 @@ async function refresh() {
     while (outdated && connected) {
       outdated = false;
       clearTimeout(timer);
-      await loadAndShow(campaignNow()).catch(recover);
+      await load(campaignNow(), state.now);
     }
   } finally {
     busy = false;
   }
 }
 
-async function loadAndShow(campaign) {
-  await turnPage(campaign, choice);
-  const asked = { ...choice };
-  const scene = withoutOtherChanges(await loadScene(campaign, asked, fleetVersion), asked);
-  if (campaign.name !== campaignNow().name) return;
-  if (scene.run && scene.run.campaign !== campaign.name) throw new ApiError(404, "that run is another campaign's");
-  if (asked.run && !scene.page.runs.some(({ id }) => id === asked.run)) {
-    choice.before = await pageAround(campaign, scene.run);
-    scene.page = await runsOf(campaign, { before: choice.before });
+async function load(campaign, choice) {
+  let scene;
+  try {
+    scene = withoutOtherChanges(await loadScene(campaign, choice, fleetVersion));
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error;
+    return subjectOf(choice) === subjectOf(state.now) && recover(error);
   }
-  shown = scene;
-  showRun(scene);
-  showPicker(scene);
-  showResult(scene, goTo);
-  showComparison(scene, asked);
-  showDates(scene);
-  showTimeline(scene, choice);
-  showStage(scene, site, fleet);
-  showPanels(scene, choice, polls);
-  writeAddress(campaign);
+  // A scene that the user has already left is still drawn, so that the map follows a slider that is dragged.
+  if (campaign.name !== campaignNow().name) return;
+  loaded = scene;
+  if (isCurrent(scene)) complete();
+  draw();
   if (scene.run?.state === "running" && !document.hidden) timer = setTimeout(refresh, RUNNING_EVERY_MS);
 }
 
-function recover(error) {
-  if (!(error instanceof ApiError)) throw error;
-  if (error.status) toast(error.message);
+function recover({ status, message }) {
   // A run may be deleted while it is looked at.
-  if ([404, 422].includes(error.status) && (choice.run || choice.baseline)) {
-    choose({ run: null, baseline: null, before: null });
-  } else {
-    timer = setTimeout(refresh, RETRY_MS);
+  if ([404, 422].includes(status) && (state.now.run || state.now.baseline)) {
+    return dropUnknown(`${message}. This is the newest.`, cleared(["run", "baseline", "before"]));
   }
-}
-
-function lookUp(node) {
-  searchAttention(node);
-  choose({ panel: "sensors" });
+  if (status) toast(message);
+  timer = setTimeout(refresh, RETRY_MS);
 }
 
 async function pollFleet() {
@@ -124,33 +127,22 @@ async function pollFleet() {
   if (found) {
     const isNews = JSON.stringify(found) !== JSON.stringify(fleet);
     fleet = found;
-    showFleet(fleet, lookUp);
+    showFleet(fleet);
     polls++;
-    if (shown && !busy) showPanels(shown, choice, polls);
-    if (isNews || choice.layer === "fleet") {
-      fleetVersion++;
-      refresh();
-    }
+    if (isNews || state.now.layer === "fleet") fleetVersion++;
+    refresh();
   }
   setTimeout(pollFleet, found?.sensors ? FLEET_EVERY_MS : FLEET_EVERY_MS / 5);
 }
 
-for (const [value, label] of Object.entries(LAYER_NAMES)) {
-  const radio = element("input", { type: "radio", name: "layer", value, onchange: () => choose({ layer: value }) });
-  byId("layers").append(element("label", {}, radio, label));
-}
-byId("campaign").addEventListener("change", ({ target }) => choose({ campaign: target.value, transmitter: null, floor: null, run: null, baseline: null, before: null, spot: null, node: null, sensor: null }));
-addEventListener("hashchange", () => {
-  readAddress();
-  refresh();
+openPicker(state, Object.keys(LAYERS));
+byId("campaign").addEventListener("change", ({ target }) => state.choose({ ...OF_A_CAMPAIGN, campaign: target.value }));
+state.watch((kind) => {
+  if (kind === "step") setText(byId("unknown"), "");
+  if (!isCurrent(loaded)) return refresh();
+  complete();
+  redraw();
 });
-onTimeline(choice, choose);
-onDates(choose);
-onPanels(choose, goTo);
-onPick(choose);
-onServer((transmitter) => choose({ transmitter, layer: "map" }));
-onAction((action) => action === "start" && choose({ run: null, before: null }));
-readAddress();
 connect((news) => {
   const isFirst = news && !site;
   [site, connected] = [news ?? site, Boolean(news)];

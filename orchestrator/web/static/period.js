@@ -1,7 +1,8 @@
 // The period that the plots and the events cover: all runs, the last so long, or between two times.
 
-import { byId } from "./dom.js";
+import { byId, setValue } from "./dom.js";
 import { duration, moment } from "./format.js";
+import { state } from "./state.js";
 import { serviceNow } from "./stream.js";
 
 const HOUR = 3600e3;
@@ -29,21 +30,20 @@ export function showTime(input, time) {
   input.value = Number.isNaN(+date) ? "" : new Date(date - 60e3 * date.getTimezoneOffset()).toISOString().slice(0, 16);
 }
 
-export const between = (from, to) => ({ period: "dates", since: iso(Math.floor(from)), until: iso(Math.ceil(to)) });
+const choosePeriod = (changes) => state.choose({ ...changes, "events-from": null });
+export const zoomTo = (from, to) => choosePeriod({ period: "dates", since: iso(Math.floor(from)), until: iso(Math.ceil(to)) });
 
-export function onPeriod(choose) {
-  for (const select of selects) {
-    select.append(...Object.entries(NAMES).map(([value, name]) => new Option(name, value)));
-    select.addEventListener("change", () => {
-      choose({ period: select.value || null, since: null, until: null, ...(select.value === "dates" && !select.closest("#period") ? { panel: "trends" } : {}) });
-    });
-  }
-  onTimeEntered(byId("since"), (time) => choose({ since: iso(time) }));
-  onTimeEntered(byId("until"), (time) => choose({ until: iso(time && time + 59_999) }));
+for (const select of selects) {
+  select.append(...Object.entries(NAMES).map(([value, name]) => new Option(name, value)));
+  select.addEventListener("change", () => {
+    choosePeriod({ period: select.value, since: null, until: null, ...(select.value === "dates" && !select.closest("#period") ? { panel: "trends" } : {}) });
+  });
 }
+onTimeEntered(byId("since"), (time) => choosePeriod({ since: iso(time) }));
+onTimeEntered(byId("until"), (time) => choosePeriod({ until: iso(time && time + 59_999) }));
 
 export function showPeriod({ period, since, until }) {
-  for (const select of selects) if (select.value !== (period ?? "")) select.value = Object.hasOwn(NAMES, period) ? period : "";
+  for (const select of selects) setValue(select, Object.hasOwn(NAMES, period) ? period : "");
   byId("between").hidden = period !== "dates";
   showTime(byId("since"), since);
   showTime(byId("until"), until);
@@ -67,4 +67,4 @@ export function domainOf(choice, ...lists) {
 export const whenOf = ({ time, runs }) => (runs > 1 ? `${runs} runs around ${moment(time)}` : moment(time));
 
 export const thinningOf = ({ bucket_s: seconds }) =>
-  seconds ? `Thinned to the median of each ${duration(Math.ceil(seconds))}, with bars to its lowest and highest. Drag to zoom.` : "";
+  seconds ? `Thinned to the median of each ${duration(Math.ceil(seconds))}, with thin lines for its lowest and highest. Drag to zoom.` : "";

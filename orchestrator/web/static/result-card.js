@@ -1,17 +1,45 @@
 // What the shown map is worth, what changed in it, and its files.
 
 import { download } from "./api.js";
-import { byId, element, fill, fillFigures, setText, toast } from "./dom.js";
+import { byId, element, fill, fillFigures, onPress, setText } from "./dom.js";
 import { aboutChange } from "./events-panel.js";
-import { errorUnit, moment, place, plural, quantity, signed } from "./format.js";
+import { Feed } from "./feed.js";
+import { errorUnit, level, moment, place, plural, quantity, signed } from "./format.js";
+import { endsIn, goTo } from "./stage.js";
+import { state } from "./state.js";
 
-/** The run and the layer whose files the buttons fetch. */
-let saving = [];
+/** Gives the address of a file of what is on the screen. */
+let pathOf = null;
 
-export function showResult({ result, map, transmitter, floor }, goTo) {
+const saveButton = (name) => onPress(element("button", { name }, name), () => download(pathOf(name)));
+const files = new Feed((names, problem) => {
+  fill(byId("files"), [names, problem], () => (names ? names.map(saveButton) : [problem ?? "Loading…"]));
+});
+byId("downloads").firstChild.addEventListener("click", (event) => {
+  event.preventDefault();
+  state.adjust({ downloads: !state.now.downloads });
+});
+
+const queryOf = (given) => new URLSearchParams(Object.entries(given).filter(([, value]) => value != null));
+
+/** Which files there are depends on the layer. Their buttons stay while maps come and go, so that focus does too. */
+function showFiles(scene, choice) {
+  const { campaign, result, map, transmitter, floor, threshold } = scene;
+  Object.assign(byId("downloads"), { hidden: !map, open: Boolean(choice.downloads) });
+  if (!map || !choice.downloads) return files.stop();
+  const [low, high] = endsIn(scene, choice, "map", result.unit) ?? [];
+  pathOf = (name) => `api/runs/${result.id}/files/${name}?${queryOf({ transmitter, floor, threshold, low, high })}`;
+  const layer = [transmitter, floor && `floor ${floor}`].filter(Boolean).join(" on ");
+  setText(byId("files-of"), `Of ${layer || "the whole map"}, with coverage at ${level(threshold, result.unit)}.`);
+  files.want([campaign.name, transmitter, floor], result.id, () => `ui/runs/${result.id}/files?${queryOf({ transmitter, floor })}`);
+}
+
+export function showResult(scene, choice) {
+  const { result, map, transmitter } = scene;
+  showFiles(scene, choice);
   byId("result").hidden = !result;
   if (!result) return;
-  const { id, unit, method, report, files, skipped } = result;
+  const { unit, method, report, skipped } = result;
   const rmse = map?.rmse ?? null;
   setText(byId("made"), moment(result.started));
   fillFigures(byId("figures"), [
@@ -30,7 +58,7 @@ export function showResult({ result, map, transmitter, floor }, goTo) {
         {},
         element(
           "button",
-          { onclick: () => goTo(change.floor == null ? {} : { floor: change.floor }, change.position), title: place(change.position, map?.geographic) },
+          { onclick: () => goTo(change.position, { floor: change.floor ?? state.now.floor }), title: place(change.position, map?.geographic) },
           element("strong", {}, signed(change.difference, errorUnit(unit))),
           element("span", { className: "muted" }, aboutChange(change)),
         ),
@@ -39,15 +67,4 @@ export function showResult({ result, map, transmitter, floor }, goTo) {
   );
   const warnings = [...report.warnings, ...(skipped ? [`${plural(skipped, "scheduled run")} skipped before this one`] : [])];
   fill(byId("warnings"), warnings, () => warnings.map((warning) => element("li", {}, warning)));
-
-  // The buttons stay while maps come and go, so that focus does too.
-  saving = [id, new URLSearchParams(Object.entries({ transmitter, floor }).filter(([, name]) => name !== null))];
-  fill(byId("files"), files, () => files.map((name) => element("button", { onclick: save }, name)));
-}
-
-async function save({ currentTarget: button }) {
-  button.disabled = true;
-  const [run, layer] = saving;
-  await download(`api/runs/${run}/files/${button.textContent}?${layer}`).catch((error) => toast(error.message));
-  button.disabled = false;
 }

@@ -2,8 +2,9 @@
 
 import { act } from "./api.js";
 import { roundColour } from "./colours.js";
-import { byId, element, fill, setText, toast } from "./dom.js";
-import { count, duration, moment, percent } from "./format.js";
+import { byId, element, fill, onPress, setAvailable, setText, toast } from "./dom.js";
+import { count, duration, moment, percent, plural } from "./format.js";
+import { state } from "./state.js";
 import { serviceNow } from "./stream.js";
 
 const PHASES = { discovering: "Finding the fleet", planning: "Planning", collecting: "Collecting", mapping: "Making the map" };
@@ -12,19 +13,24 @@ const MAX_ROUNDS_LISTED = 4;
 
 let current = null;
 
-const actions = { start: () => "start", cancel: () => "cancel", pause: () => (current.paused ? "resume" : "pause") };
-
-export function onAction(done) {
-  for (const [id, action] of Object.entries(actions)) {
-    byId(id).addEventListener("click", () => act(current.name, action()).then(() => done(id), (error) => toast(error.message)));
-  }
-}
+onPress(byId("start"), async () => {
+  await act(current.name, "start");
+  state.choose({ run: null, before: null });
+});
+onPress(byId("cancel"), async () => {
+  const { name, running } = current;
+  await act(name, "cancel");
+  // A run that had not begun leaves no record.
+  if (!running) toast("Cancelled the request for a run.");
+});
+onPress(byId("pause"), () => act(current.name, current.paused ? "resume" : "pause"));
 
 export function showControls(campaign, connected) {
   current = campaign;
-  byId("start").disabled = !connected || campaign.requested;
-  byId("cancel").disabled = !connected || !(campaign.running || campaign.requested);
-  byId("pause").disabled = !connected;
+  const isActive = campaign.running || campaign.requested;
+  setAvailable(byId("start"), connected && !isActive);
+  setAvailable(byId("cancel"), connected && isActive);
+  setAvailable(byId("pause"), connected);
   setText(byId("start"), campaign.requested ? "Queued" : "Run now");
   setText(byId("pause"), campaign.paused ? "Resume" : "Pause");
   showSchedule();
@@ -41,18 +47,20 @@ function showSchedule() {
 }
 setInterval(showSchedule, 500);
 
-export function showRun({ campaign, run, runWakes: wakes }) {
+export function showRun({ campaign, run, result, runWakes: wakes }) {
   const phase = run?.state === "running" && campaign.status?.run === run.id && PHASES[campaign.status.phase];
-  const state = run?.degraded ? "degraded" : run?.state;
+  const outcome = run?.degraded ? "degraded" : run?.state;
   setText(byId("run-title"), run ? `Run of ${moment(run.started)}` : "Run");
-  setText(byId("phase"), phase || STATES[state] || "None yet");
-  byId("phase").dataset.tone = state === "running" ? "busy" : (state ?? "");
+  setText(byId("phase"), phase || STATES[outcome] || "None yet");
+  byId("phase").dataset.tone = outcome === "running" ? "busy" : (outcome ?? "");
 
   const tally = wakes?.tally ?? [];
   const read = tally.reduce((sum, { accepted }) => sum + accepted, 0);
   fill(byId("headline"), [read, wakes?.fleet], ([, fleet]) =>
     fleet ? [element("strong", {}, count(read)), ` of ${count(fleet)} sensors read (${percent(read / fleet)})`] : [],
   );
+  const excluded = run?.id === result?.id && result?.report.excluded;
+  setText(byId("excluded"), excluded ? `${plural(excluded, "sensor")} excluded by an operator` : "");
   fill(byId("rounds"), wakes ? stepsOf(wakes, run) : [], (steps) =>
     steps.map(({ name, purpose, colour, accepted, planned }) =>
       element(

@@ -1,4 +1,4 @@
-// What the browser keeps between visits. Where storage is forbidden, it lasts as long as the page.
+// What the browser keeps from page to page, outside the address. Where storage is forbidden, it lasts as long as the page.
 
 const unsaved = new Map();
 // One proxy may serve several sites under different paths.

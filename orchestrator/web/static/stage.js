@@ -1,18 +1,17 @@
 // Puts a scene on the map, with the overlays that are switched on.
 
 import { CHARGE, VIRIDIS } from "./colours.js";
-import { onCoverage, showCoverage } from "./coverage-card.js";
 import { byId, setText } from "./dom.js";
-import { fleetDots, idleDots, roundDots } from "./dots.js";
+import { excludedDots, fleetDots, idleDots, roundDots } from "./dots.js";
 import { drawingOf } from "./drawing.js";
 import { errorUnit, quantity, signed } from "./format.js";
 import { Inspector } from "./inspector.js";
 import { surfaceOf } from "./layers.js";
-import { Legend } from "./legend.js";
+import { bandsOf, endsOf, Legend, scaleOf } from "./legend.js";
 import { MapView } from "./map-view.js";
 import { showNotice } from "./notice.js";
-import { load, save } from "./saved.js";
 import { fittedScale } from "./scale.js";
+import { state } from "./state.js";
 
 const OVERLAYS = {
   readings: ["Woken sensors", true],
@@ -28,25 +27,27 @@ const OVERLAYS = {
 const MAX_PEAKS = 5;
 const BATTERY_BAR = { surface: { title: "Battery (%)", ramp: CHARGE }, scale: { low: 0, high: 100 } };
 
-let view, inspector, last;
-const redraw = () => showStage(...last);
-const legend = new Legend(byId("legend"), OVERLAYS, { load, save }, redraw);
-onCoverage(redraw, flyTo);
+let view, inspector;
+const legend = new Legend(byId("legend"), OVERLAYS, state);
 
-export function flyTo(position) {
-  view.map.panTo(view.fromPosition(position));
-  byId("frame").scrollIntoView({ block: "nearest" });
+/** One step that makes these changes and shows a position, if there is one. */
+export function goTo(position, changes) {
+  state.choose({ ...changes, ...(position && view ? { view: view.viewOf(position) } : {}) });
+  if (position) byId("frame").scrollIntoView({ block: "nearest" });
 }
 
-export function showStage(loaded, site, fleet) {
-  const { name, settings } = loaded.campaign;
-  const isNewCampaign = last?.[0].campaign.name !== name;
-  last = [loaded, site, fleet];
-  const scene = { ...loaded, ...showCoverage(loaded), bands: legend.bandsOf(name, loaded.result?.unit) };
+/** The view as it is if it shows the position, or else one that does. */
+export const viewShowing = (position) => (state.now.view && view && !view.map.getBounds().contains(view.fromPosition(position)) ? view.viewOf(position) : state.now.view);
+
+/** The ends of a layer's scale: the user's, or for the signal the campaign's. */
+export const endsIn = ({ campaign: { settings } }, choice, layer, unit) => endsOf(choice, layer, layer === "map" && settings.unit === unit ? settings.scale : null);
+
+export function showStage(loaded, choice, site, fleet) {
+  const scene = { ...loaded, bands: bandsOf(choice, loaded.result?.unit) };
   const found = surfaceOf(scene);
   const surface = found.packet ? found : null;
   const key = surface ?? firstReadings(scene);
-  const scale = legend.scaleOf(name, scene.layer, key, scene.layer === "map" && settings.unit === key?.unit ? settings.scale : null);
+  const scale = scaleOf(key, endsIn(scene, choice, scene.layer, key?.unit));
   const drawing = { ...drawingOf(scene, key, scale, scene.sensors, legend.shown), surface };
   const extent = scene.fleet || drawing.extent;
   const dots = dotsOf(scene, drawing, fleet).filter(({ positions }) => positions.geographic === extent.geographic);
@@ -55,20 +56,17 @@ export function showStage(loaded, site, fleet) {
   const offered = { ...drawing.offered, idle: drawing.offered.readings, changes: hasMarks, peaks: hasMarks };
 
   setText(byId("caption"), scene.fleet ? "Every sensor as it is now" : (surface?.caption ?? ""));
-  legend.show({ ...drawing, surface: key, dots, offered, ...(scene.fleet ? BATTERY_BAR : {}) });
+  legend.show({ ...drawing, surface: key, dots, offered, ...(scene.fleet ? BATTERY_BAR : {}) }, scene);
   showNotice(scene, fleet, found.reason, dots.length > 0);
 
   if (extent && (view?.geographic !== extent.geographic || view.tiles !== site.tiles)) {
     view?.remove();
-    view = new MapView(byId("map"), extent, { tiles: site.tiles });
+    view = new MapView(byId("map"), extent, { tiles: site.tiles, moved: (to) => state.adjust({ view: to }) });
     inspector = new Inspector(view);
-  } else if (extent && isNewCampaign) {
-    view.map.closePopup();
-    view.fit(extent);
   }
   setText(byId("attribution"), site.tiles && view?.geographic ? site.tiles_attribution : "");
-  view?.show({ ...drawing, extent, dots, marks: [...(hasMarks ? marksOf(scene) : []), ...drawing.marks] });
-  inspector?.show({ surface, dots, run: scene.sensors?.run, floor: scene.floor });
+  view?.show({ ...drawing, extent, dots, marks: [...(hasMarks ? marksOf(scene) : []), ...drawing.marks] }, choice.view);
+  inspector?.show({ ...scene, surface, dots }, choice);
 }
 
 /** Before the first map, the colours are those of the readings so far. */
@@ -82,7 +80,7 @@ function dotsOf({ fleet: everyone, sensors, layer }, drawing, fleet) {
   if (!sensors) return [];
   const { positions, wakes } = sensors;
   const woken = layer === "probability" && legend.shown.readings ? [roundDots(positions, wakes)] : drawing.dots;
-  return [...(legend.shown.idle ? [idleDots(positions)] : []), ...woken];
+  return [...(legend.shown.idle ? [idleDots(positions)] : []), ...woken, excludedDots(positions, wakes)];
 }
 
 function marksOf({ result: { unit, report }, floor }) {

@@ -6,9 +6,11 @@ import { plural, short } from "./format.js";
 const USES = { survey: "Readings", mask: "Outline of the site", plan: "Floor plan", plans: "Table of plans" };
 const POSITIONS = ["lat", "lon", "x", "y"];
 
+const METRES = /m/;
+
 const role = (name, label, optional = true) => ({ option: "column", prefix: `${name}=`, label, columns: true, optional });
 const FIELDS = [
-  { option: "threshold", label: "Level that counts as covered", hint: "such as -100", always: true },
+  { option: "threshold", label: "Level that counts as covered", hint: "such as -100", always: true, units: /dbm?/ },
   role("value", "Column of the signal", false),
   role("lat", "Column of the latitude", false),
   role("lon", "Column of the longitude", false),
@@ -20,7 +22,7 @@ const FIELDS = [
   role("time", "Column of the time"),
   { option: "unit", label: "Unit of the signal", hint: "dBm, dB, mW or any other" },
   { option: "crs", label: "What x and y mean", hint: "local for metres, EPSG:4326 for degrees", offers: ["local", "EPSG:4326"] },
-  { option: "pixel-size", label: "Side of a pixel, in metres", hint: "if x and y are pixels" },
+  { option: "pixel-size", label: "Side of a pixel, in metres", hint: "if x and y are pixels", units: METRES },
   { option: "decimal", label: "Decimal mark", choices: [["point", "Point: 1.5"], ["comma", "Comma: 1,5"]] },
   { option: "encoding", label: "Code page", hint: "such as cp1251" },
   { option: "sheet", label: "Sheet of the workbook" },
@@ -29,6 +31,7 @@ const FIELDS = [
   { option: "where", label: "Keep only rows where", hint: "such as SSID=campus*" },
   { option: "since", label: "Keep rows from", hint: "such as 2026-05-31" },
   { option: "until", label: "Keep rows until", hint: "such as 2026-05-31" },
+  { option: "scale", label: "Ends of the colour scale", hint: "such as -110,-50" },
   { option: "grid", label: "Cells along the longer side", hint: "100" },
   { option: "export", label: "Also write", choices: [["kmz,geojson", "KMZ and GeoJSON"], ["geotiff", "GeoTIFF"], ["kmz,geojson,geotiff", "All three"]], unset: "Nothing more" },
 ].map((field) => ({ prefix: "", ...field }));
@@ -84,7 +87,7 @@ export function showFiles(files, sizes, remove) {
   fileControls = Object.entries(files).map(([name, { use, floor, size }]) => {
     const field = (label, value, more) => element("input", { value, placeholder: label, ariaLabel: `${label} of ${name}`, maxLength: 100, ...more });
     const [width = "", height = ""] = size.split(",");
-    const metres = { type: "number", step: "any", min: 0 };
+    const metres = { inputMode: "decimal" };
     const ofPlan = [field("Width, m", width, metres), field("Height, m", height, metres), field("Floor", floor)];
     const select = element("select", { ariaLabel: `Use of ${name}` }, ...Object.entries(USES).map(([value, text]) => new Option(text, value, false, value === use)));
     (select.onchange = () => ofPlan.forEach((input) => (input.hidden = select.value !== "plan")))();
@@ -107,13 +110,23 @@ export function showPreview(name, preview) {
   ]);
 }
 
-/** The form as choices.py takes it. */
+/** A number as people type it, such as "−95,5 dBm", as the command takes it. */
+function numberIn(control, label, units) {
+  const typed = control.value.trim();
+  const [, digits] = new RegExp(`^([-+]?(?:\\d+[.,]?\\d*|[.,]\\d+)(?:e[-+]?\\d+)?) *(?:${units.source})?$`, "i").exec(typed.replace(/^[−–] */, "-")) ?? [];
+  // In 1,250 the comma may as well part thousands.
+  if (!typed || (digits && !/[1-9]\d*,\d{3}$/.test(digits))) return digits?.replace(",", ".") ?? "";
+  control.focus();
+  throw new Error(`${label}: give a plain number, such as ${units === METRES ? "12.5" : "-95.5, in the unit of the signal"}, in place of “${typed}”.`);
+}
+
+/** The form as choices.py takes it. It throws what to give in place of a number that cannot be read. */
 export function readChoices() {
-  const files = fileControls.map(({ name, select, ofPlan }) => {
-    const [width, height, floor] = ofPlan.map(({ value }) => value.trim());
-    return [name, { use: select.value, floor, size: width && height ? `${width},${height}` : "" }];
+  const files = fileControls.map(({ name, select, ofPlan: [width, height, floor] }) => {
+    const sides = select.value === "plan" ? [width, height].map((side) => numberIn(side, side.ariaLabel, METRES)) : [];
+    return [name, { use: select.value, floor: floor.value.trim(), size: sides.some(Boolean) ? String(sides) : "" }];
   });
-  const filled = controls.filter(({ control }) => control.value.trim());
-  const options = filled.map(({ field, control }) => [field.option, field.prefix + control.value.trim().replace(/^−/, "-")]);
+  const textOf = ({ label, units }, control) => (units ? numberIn(control, label, units) : control.value.trim().replace(/^−/, "-"));
+  const options = controls.filter(({ control }) => control.value.trim()).map(({ field, control }) => [field.option, field.prefix + textOf(field, control)]);
   return { files: Object.fromEntries(files), options };
 }

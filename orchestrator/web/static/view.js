@@ -1,153 +1,215 @@
 // The page of radiomap view: hands files over, asks what they leave open, and shows the report.
+// The query of its address names the map, and the rest is how that is shown.
 
-import { byId, element, setText } from "./dom.js";
+import { byId, element, fill, onPress, saveFile, setText } from "./dom.js";
+import { MAP_FIELDS } from "./map-fields.js";
+import { flag, PageState } from "./page-state.js";
+import { load, save } from "./saved.js";
 import { askedBy, readChoices, showFields, showFiles, showPreview } from "./view-form.js";
+import { call, filesFor, joined, mapOf, request, start, uploaded, without } from "./view-maps.js";
 
 const POLL_MS = 300;
+const NO_MAP = { id: null, files: {}, sizes: {}, options: [], command: [] };
 
-let state = { files: {}, options: [] };
-let [editing, problem, timer] = [false, "", 0];
-let preview = {};
+const state = new PageState({ ...MAP_FIELDS, settings: flag });
+const query = new URLSearchParams(location.search);
+
+/** `earlier` is the map that was on the screen when this one's survey was dropped. */
+let [map, earlier, preview, report] = [NO_MAP, null, {}, null];
+/** What the page is busy with, and what went wrong in the last step. Neither outlasts a reload. */
+let [activity, problems] = ["", load("refusals") ?? []];
+let [isEdited, formShows] = [false, null];
 let queue = Promise.resolve();
 
-async function call(method, path, body) {
-  const response = await fetch(path, { method, body }).catch(() => {
-    throw new Error("there is no answer: is radiomap view still running?");
-  });
-  const answer = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(answer.detail ?? `the answer was ${response.status}`);
-  return answer;
-}
+const isRunning = () => map.attempt?.state === "running";
+const sentence = (text) => text.replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase());
 
-/** One step at a time, each followed by a fresh page. What was typed outlasts a step that fails. */
+/** One step at a time. What was typed outlasts one that fails. */
 function step(work) {
   queue = queue.then(async () => {
-    clearTimeout(timer);
-    problem = "";
+    problems = [];
+    await work().catch(({ message }) => problems.push(message));
+    activity = "";
+    show();
+  });
+  return queue;
+}
+
+function showActivity(text) {
+  activity = text;
+  show();
+}
+
+/** Back leads to the last map that was finished. */
+async function goTo({ id }, more = {}) {
+  if (isRunning()) await call("DELETE", `/${map.id}/attempt`);
+  save("refusals", problems, { forThisTab: true });
+  location[map.attempt?.state === "done" ? "assign" : "replace"](`?${new URLSearchParams({ map: id, ...more })}`);
+}
+
+async function make(next, typed, more) {
+  await start(next, typed);
+  await goTo(next, more);
+}
+
+/** A survey gets a map of its own, unless this one has none yet. An outline or a plan joins this one. */
+async function add(files) {
+  const [dropped, refusals] = await uploaded(files, ({ name }) => showActivity(`Reading ${name}…`));
+  problems.push(...refusals);
+  if (!Object.keys(dropped.files).length) return;
+  const here = map.id && (await mapOf(map.id).catch(() => null));
+  if (!here) return make(dropped);
+  if ([here, dropped].every((each) => filesFor(each, "survey").length)) return make(dropped, undefined, { after: here.id });
+  const typed = readChoices();
+  await make(await joined(here, dropped), typed);
+}
+
+function remove(name) {
+  step(async () => {
     const typed = readChoices();
-    try {
-      await work(typed);
-    } catch (error) {
-      problem = error.message;
-    }
-    await show();
+    await make(await without(await joined(map), name), typed);
   });
 }
 
-/** The server's files, with what the form says about them. */
-function merge(news, typed) {
-  // A table of plans may have given a picture its size meanwhile.
-  const isTyped = (name) => Object.hasOwn(typed.files, name) && (typed.files[name].size || !news.files[name].size);
-  const files = Object.entries(news.files).map(([name, use]) => [name, isTyped(name) ? typed.files[name] : use]);
-  state = { ...news, files: Object.fromEntries(files), options: files.length ? typed.options : news.options };
-}
+/** The options that the user has changed on the report, as [name, value]. */
+const changesShown = () => Object.entries(report?.settingsShown() ?? {}).flatMap(([name, value]) => (value === null ? [] : [[name, String(value)]]));
 
-async function makeMap({ files, options }) {
-  state = { ...state, files, options, attempt: null };
-  state = await call("POST", "map", JSON.stringify({ files, options }));
-  editing = false;
-}
-
-const surveys = () => Object.keys(state.files).filter((name) => state.files[name].use === "survey");
-
-const add = (files) =>
-  step(async (typed) => {
-    merge(state, typed);
-    for (const file of files) {
-      if (file.size > state.limit_mb * 1e6) throw new Error(`${file.name} is larger than the limit of ${state.limit_mb} MB`);
-      setText(byId("status"), `Reading ${file.name}…`);
-      merge(await call("PUT", `files?${new URLSearchParams({ name: file.name })}`, file), typed);
-    }
-    preview = {};
-    if (surveys().length) await makeMap(state);
+function download(name) {
+  const changes = changesShown();
+  return step(async () => {
+    showActivity(changes.length ? "Making the files as they are shown…" : "");
+    await saveFile(await request("GET", `/${map.id}/files/${encodeURIComponent(name)}?${new URLSearchParams(changes)}`));
   });
+}
 
-const remove = (name) => step(async (typed) => merge(await call("DELETE", `files?${new URLSearchParams({ name })}`), typed));
+function showList(id, texts) {
+  byId(id).hidden = !texts.length;
+  fill(byId(id), texts, () => texts.map((text) => element("li", {}, sentence(text))));
+}
+
+function show() {
+  const { attempt, files } = map;
+  const [hasFiles, showsForm] = [Object.keys(files).length > 0, !report || Boolean(state.now.settings)];
+  const cause = attempt?.error || map.problem;
+  const doubts = (attempt?.warnings ?? []).filter((warning) => askedBy([warning]).length);
+  const unsized = filesFor(map, "plan").filter((name) => !files[name].size);
+
+  setText(byId("status"), activity || (isRunning() ? "Making the map…" : ""));
+  byId("stop").hidden = !isRunning();
+  byId("actions").hidden = !report;
+  byId("again").hidden = !hasFiles;
+  byId("edit").ariaExpanded = String(showsForm);
+  setText(byId("edit"), doubts.length ? `Questions about the file (${doubts.length})` : "Files and settings");
+  showList("problem", [...problems, cause].filter(Boolean));
+  showList("left-out", unsized.map((name) => `${name} is a picture. To use it as a floor plan, give its width in metres${showsForm ? "" : " under “Files and settings”"}.`));
+  byId("edited").hidden = !(report && isEdited);
+  byId("alone").hidden = !earlier;
+  if (earlier) {
+    setText(byId("alone").firstChild, "This survey is mapped on its own.");
+    setText(byId("alone").lastChild, `Add it to ${filesFor(earlier, "survey").slice(0, 3).join(", ")}`);
+  }
+
+  byId("inputs").hidden = !showsForm;
+  byId("questions").hidden = byId("settings").hidden = isRunning() || !hasFiles;
+  byId("made").hidden = !report;
+  showList("doubts", doubts);
+  showForm(askedBy([cause ?? "", ...doubts]));
+  if (report) showResults();
+}
+
+/** Until the user types in it, the form has the settings of what is on the screen. */
+function showForm(asked) {
+  const changes = changesShown();
+  const options = [...map.options.filter(([option]) => !changes.some(([name]) => name === option)), ...changes];
+  const signature = JSON.stringify([map.files, options, asked, preview.name]);
+  if (isEdited || signature === formShows) return;
+  formShows = signature;
+  showFiles(map.files, map.sizes, remove);
+  showFields(options, asked, preview.table);
+  showPreview(preview.name, preview.table);
+}
+
+function showResults() {
+  const { results, said } = map.attempt;
+  const changes = changesShown();
+  const kept = map.command.filter((word) => !changes.some(([name]) => word.startsWith(`--${name}=`)));
+  const command = [...kept, ...changes.map(([name, value]) => `--${name}=${value}`)].join(" ");
+  // What the command said is of the threshold that it had.
+  setText(byId("said"), [`$ ${command}`, ...(changes.length ? [] : said)].join("\n"));
+  fill(byId("results"), results, () => results.map((name) => onPress(element("button", { type: "button" }, name), () => download(name))));
+}
 
 /** Of the file that the message is about, or else the first. */
-async function loadPreview(message) {
-  const name = surveys().find((each) => message.startsWith(each)) ?? surveys()[0];
-  const key = JSON.stringify([name, state.options.filter(([option]) => ["sheet", "encoding"].includes(option))]);
-  if (key === preview.key) return;
-  preview = { key, name, table: name && (await call("GET", `preview?${new URLSearchParams({ name })}`).catch(() => null)) };
+async function loadPreview() {
+  const surveys = filesFor(map, "survey");
+  const name = surveys.find((each) => map.attempt?.error.startsWith(each)) ?? surveys[0];
+  preview = { name, table: name && (await call("GET", `/${map.id}/preview?${new URLSearchParams({ name })}`).catch(() => null)) };
 }
 
-async function show() {
-  const { attempt, files, sizes, options, command } = state;
-  const [running, done] = ["running", "done"].map((name) => attempt?.state === name && !problem);
-  const message = problem || attempt?.error || "";
-  const doubts = (attempt?.warnings ?? []).filter((warning) => askedBy([warning]).length);
-  const showsForm = !done || editing;
-  if (showsForm && !running) await loadPreview(message);
-
-  setText(byId("status"), running ? "Making the map…" : "");
-  byId("stop").hidden = !running;
-  byId("actions").hidden = !done;
-  byId("edit").ariaExpanded = String(editing);
-  setText(byId("edit"), editing ? "Back to the report" : doubts.length ? `Questions about the file (${doubts.length})` : "Files and settings");
-  byId("inputs").hidden = !showsForm;
-  Object.assign(byId("problem"), { hidden: !message, textContent: message.replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase()) });
-  byId("doubts").hidden = !doubts.length;
-  byId("doubts").replaceChildren(...doubts.map((doubt) => element("li", {}, doubt)));
-  showFiles(files, sizes, remove);
-  showFields(options, askedBy([message, ...doubts]), preview.table);
-  showPreview(preview.name, preview.table);
-  byId("questions").hidden = byId("settings").hidden = running || !Object.keys(files).length;
-
-  byId("made").hidden = !done;
-  byId("report").hidden = showsForm;
-  if (done) showResults(attempt, command);
-  if (running) timer = setTimeout(poll, POLL_MS);
+async function loadReport() {
+  // This is the body of report.html, in which html_sections.py has escaped every name.
+  document.body.insertAdjacentHTML("beforeend", await (await request("GET", `/${map.id}/report`)).text());
+  const module = await import("./report.js");
+  await module.openReport(state);
+  document.title = byId("report").querySelector("h1").textContent;
+  report = module;
 }
 
-function showResults({ number, results, said }, command) {
-  const address = (name) => `maps/${number}/files/${encodeURIComponent(name)}`;
-  byId("save-report").href = address("report.html");
-  byId("save-all").href = address("radiomap.zip");
-  byId("results").replaceChildren(...results.map((name) => element("a", { className: "button", href: address(name), download: "" }, name)));
-  setText(byId("said"), [`$ ${command}`, ...said].join("\n"));
-  if (byId("report").getAttribute("src") !== `maps/${number}/shown`) byId("report").src = `maps/${number}/shown`;
+async function open() {
+  if (!query.has("map")) {
+    query.set("map", await call("GET", "/first"));
+    history.replaceState(null, "", `?${query}${location.hash}`);
+  }
+  map = await mapOf(query.get("map"));
+  if (query.has("after")) earlier = await mapOf(query.get("after")).catch(() => null);
+  while (isRunning()) {
+    show();
+    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    map = await mapOf(map.id);
+  }
+  if (map.attempt?.state === "done") await loadReport();
+  if (report) show();
+  await loadPreview();
 }
 
-/** While the map is being made the page stays as it is, so that focus does. */
-async function poll() {
-  const news = await call("GET", "state").catch(() => null);
-  clearTimeout(timer);
-  if (news?.attempt?.state === "running") timer = setTimeout(poll, POLL_MS);
-  else step(async (typed) => merge(await call("GET", "state"), typed));
-}
-
-function takeDrops(target) {
-  const { classList } = document.body;
-  const hasFiles = (event) => event.dataTransfer.types.includes("Files");
-  target.addEventListener("dragover", (event) => hasFiles(event) && (event.preventDefault(), classList.add("dragging")));
-  target.addEventListener("dragleave", () => classList.remove("dragging"));
-  target.addEventListener("drop", (event) => {
-    if (!hasFiles(event)) return;
-    event.preventDefault();
-    classList.remove("dragging");
-    add([...event.dataTransfer.files]);
-  });
-}
-
-takeDrops(window);
-byId("report").addEventListener("load", ({ target }) => takeDrops(target.contentWindow));
+const hasFiles = (event) => event.dataTransfer.types.includes("Files");
+const { classList } = document.body;
+addEventListener("dragover", (event) => hasFiles(event) && (event.preventDefault(), classList.add("dragging")));
+addEventListener("dragleave", () => classList.remove("dragging"));
+addEventListener("drop", (event) => {
+  if (!hasFiles(event)) return;
+  event.preventDefault();
+  classList.remove("dragging");
+  const files = [...event.dataTransfer.files];
+  step(() => add(files));
+});
 byId("chooser").addEventListener("change", ({ target }) => {
-  add([...target.files]);
+  const files = [...target.files];
   target.value = "";
+  step(() => add(files));
+});
+byId("inputs").addEventListener("input", ({ target }) => {
+  isEdited ||= target !== byId("chooser");
+  show();
 });
 byId("inputs").addEventListener("submit", (event) => {
   event.preventDefault();
-  step(makeMap);
+  step(async () => {
+    const typed = readChoices();
+    await make(await joined(map), typed, earlier ? { after: earlier.id } : {});
+  });
 });
-byId("stop").addEventListener("click", () => step(async (typed) => merge(await call("DELETE", "map"), typed)));
-byId("edit").addEventListener("click", () =>
-  step((typed) => {
-    merge(state, typed);
-    editing = !editing;
-  }),
-);
-step(async () => {
-  state = await call("GET", "state");
-  if (surveys().length && !state.attempt) await makeMap(state);
-});
+byId("edit").addEventListener("click", () => state.choose({ settings: !state.now.settings }));
+onPress(byId("stop"), () => step(() => call("DELETE", `/${map.id}/attempt`)));
+onPress(byId("again"), () => step(async () => goTo(await joined())));
+onPress(byId("alone").lastChild, () => step(async () => make(await joined(earlier, map))));
+onPress(byId("save-report"), () => download("report.html"));
+onPress(byId("save-all"), () => download("radiomap.zip"));
+state.watch(show);
+save("refusals", null);
+open()
+  .catch(({ message }) => {
+    if (isRunning()) map = { ...map, attempt: null };
+    problems.push(message);
+  })
+  .then(show);

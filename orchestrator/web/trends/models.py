@@ -89,6 +89,7 @@ class Event(BaseModel):
     unit: str | None = Field(description="Of the changes.")
     previous_run: str | None
     changes: list[dict[str, Any]] = Field(description="As in the run's report.")
+    incident: int | None = Field(description="Its id, if it is one of /api/incidents.")
 
 
 class EventPage(BaseModel):

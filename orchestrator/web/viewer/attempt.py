@@ -41,10 +41,14 @@ class Attempt:
             "results": self.results,
         }
 
+    async def ended(self) -> None:
+        """Wait until it is done, has failed or was discarded."""
+        await asyncio.wait([self._task])
+
     async def discard(self) -> None:
         """Stop the process if it runs, and delete what it wrote."""
         self._task.cancel()
-        await asyncio.wait([self._task])
+        await self.ended()
         await asyncio.to_thread(shutil.rmtree, self.out, ignore_errors=True)
 
     async def _run(self, folder: Path, arguments: list[str]) -> None:

@@ -28,6 +28,7 @@ Option = Literal[
     "until",
     "pixel-size",
     "threshold",
+    "scale",
     "grid",
     "export",
 ]
@@ -36,7 +37,7 @@ Option = Literal[
 class FileUse(BaseModel):
     """What a file is for. A plan has its ``size`` as ``W,H`` in metres, and may be of one ``floor``.
 
-    A table of ``plans`` gives both for the pictures that it names.
+    A table of ``plans`` gives both for the pictures that it names. A plan without a size is left out.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -69,7 +70,7 @@ class Choices(BaseModel):
         for name in self.named("plan"):
             plan = self.files[name]
             if not plan.size:
-                raise InputError(f"how large is the ground that {name} shows? Give its width and height")
+                continue
             floor = f"{plan.floor}=" if plan.floor else ""
             arguments += [f"--plan={floor}{folder}/{name}", f"--plan-size={floor}{plan.size}"]
         return [*arguments, *(f"--{option}={value}" for option, value in self.options), "--export=html"]

@@ -3,10 +3,10 @@
 import io
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, Response
+from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse
 from pydantic import ValidationError
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp
@@ -19,7 +19,8 @@ from orchestrator.formats.tables.roles import option_name
 from orchestrator.web.assets import STATIC, static_files
 from orchestrator.web.guard import Guard
 from orchestrator.web.viewer.attempt import Attempt
-from orchestrator.web.viewer.choices import Choices
+from orchestrator.web.viewer.choices import Choices, Option
+from orchestrator.web.viewer.maps import Maps
 from orchestrator.web.viewer.workspace import TooLargeError, Workspace
 from orchestrator.web.workload import Lane
 
@@ -27,8 +28,16 @@ MAX_CHOICES_BYTES = 200_000
 ROWS_SHOWN = 4
 REPORT = "report.html"
 ARCHIVE = "radiomap.zip"
-# The report states its own policy. It is framed by this page alone.
-_FRAMED = {"Content-Security-Policy": "frame-ancestors 'self'", "X-Frame-Options": "SAMEORIGIN"}
+
+Numbers = Annotated[str | None, Query(pattern=r"^[-+.,e0-9]{1,60}$")]
+
+
+async def _workspace(request: Request, key: str) -> Workspace:
+    maps: Maps = request.app.state.maps
+    return maps.get(key)
+
+
+TheWorkspace = Annotated[Workspace, Depends(_workspace)]
 
 
 def create_viewer(workspace: Workspace) -> ASGIApp:
@@ -36,69 +45,78 @@ def create_viewer(workspace: Workspace) -> ASGIApp:
     handlers: dict[Any, Any] = {InputError: _unusable, ClientDisconnect: _unusable, OSError: _no_room}
     app = FastAPI(openapi_url=None, redirect_slashes=False, exception_handlers=handlers)
     lane = Lane("downloads and previews", threads=1, places=8)
-    app.include_router(_inputs(workspace, lane))
-    app.include_router(_results(workspace, lane))
+    app.state.maps = maps = Maps(workspace)
+    app.include_router(_inputs(maps, lane), prefix="/maps")
+    app.include_router(_results(lane), prefix="/maps/{key}")
 
     @app.api_route("/", methods=["GET", "HEAD"])
     async def page() -> FileResponse:
         return FileResponse(STATIC / "view.html")
 
     app.mount("/static", static_files())
-    return Guard(app, None, None, frames=True)
+    return Guard(app, None, None)
 
 
-def _inputs(workspace: Workspace, lane: Lane) -> APIRouter:
+def _inputs(maps: Maps, lane: Lane) -> APIRouter:
     router = APIRouter()
 
-    @router.get("/state")
-    async def state() -> Any:
+    @router.get("/first")
+    async def first() -> str:
+        return await maps.first()
+
+    @router.post("")
+    async def create(of: Annotated[list[str] | None, Query(max_length=2)] = None) -> str:
+        return await maps.create([maps.get(key) for key in of or ()])
+
+    @router.get("/{key}")
+    async def state(workspace: TheWorkspace) -> Any:
         return workspace.describe()
 
-    @router.put("/files")
-    async def upload(name: str, request: Request) -> Any:
+    @router.put("/{key}/inputs")
+    async def upload(workspace: TheWorkspace, name: str, request: Request) -> Any:
         await workspace.receive(name, int(request.headers.get("content-length", 0)), request.stream())
         return workspace.describe()
 
-    @router.delete("/files")
-    async def remove(name: str) -> Any:
+    @router.delete("/{key}/inputs")
+    async def remove(workspace: TheWorkspace, name: str) -> Any:
         await workspace.remove(name)
         return workspace.describe()
 
-    @router.get("/preview")
-    async def preview(name: str) -> Any:
+    @router.get("/{key}/preview")
+    async def preview(workspace: TheWorkspace, name: str) -> Any:
         said = dict(workspace.choices.options)
         options = ReadOptions(sheet=said.get("sheet"), encoding=said.get("encoding"))
         return await lane.run(_preview, workspace.path_of(name), options)
 
-    @router.post("/map")
-    async def start(request: Request) -> Any:
-        await workspace.start(await _choices_in(request))
+    @router.post("/{key}/attempt")
+    async def start(workspace: TheWorkspace, request: Request) -> Any:
+        await maps.start(workspace, await _choices_in(request))
         return workspace.describe()
 
-    @router.delete("/map")
-    async def stop() -> Any:
+    @router.delete("/{key}/attempt")
+    async def stop(workspace: TheWorkspace) -> Any:
         await workspace.stop()
         return workspace.describe()
 
     return router
 
 
-def _results(workspace: Workspace, lane: Lane) -> APIRouter:
-    router = APIRouter(prefix="/maps/{number}")
+def _results(lane: Lane) -> APIRouter:
+    router = APIRouter()
 
-    def finished(number: int) -> Attempt:
-        attempt = workspace.attempt
-        if attempt is None or attempt.number != number or attempt.state != "done":
-            raise HTTPException(404, "this map is gone: a newer one has taken its place")
-        return attempt
-
-    @router.get("/shown")
-    async def shown(number: int) -> FileResponse:
-        return FileResponse(finished(number).out / REPORT, headers=_FRAMED)
+    @router.get("/report")
+    async def report(workspace: TheWorkspace) -> Response:
+        """Without its scripts and styles, which the page has already."""
+        page = await lane.run((_finished(workspace.attempt).out / REPORT).read_bytes)
+        return PlainTextResponse(page[page.index(b"<main") : page.index(b"</main>")] + b"</main>")
 
     @router.get("/files/{name}")
-    async def download(number: int, name: str) -> Response:
-        attempt = finished(number)
+    async def download(
+        workspace: TheWorkspace, name: str, threshold: Numbers = None, scale: Numbers = None
+    ) -> Response:
+        _finished(workspace.attempt)
+        given: dict[Option, str | None] = {"threshold": threshold, "scale": scale}
+        attempt = _finished(await workspace.results_with({key: text for key, text in given.items() if text}))
         if name == ARCHIVE:
             archive = await lane.run(_zipped, [attempt.out / each for each in attempt.results])
             saved = {"Content-Disposition": f'attachment; filename="{ARCHIVE}"'}
@@ -108,6 +126,12 @@ def _results(workspace: Workspace, lane: Lane) -> APIRouter:
         return FileResponse(attempt.out / name, filename=name)
 
     return router
+
+
+def _finished(attempt: Attempt | None) -> Attempt:
+    if attempt is None or attempt.state != "done":
+        raise HTTPException(404, (attempt and attempt.describe()["error"]) or "this map has not been made")
+    return attempt
 
 
 async def _choices_in(request: Request) -> Choices:

@@ -1,28 +1,29 @@
-"""The files that the page was given, what was said about them, and the newest attempt at a map."""
+"""The files that the page was given, what was said about them, and the map that they make."""
 
 import asyncio
 import contextlib
+import filecmp
+import os
 import re
 import shlex
 import shutil
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.table import MAX_FILE_MB
 from orchestrator.formats.tables.text import quoted
-from orchestrator.ground.plans import TABLE_COLUMNS, read_plan_table
+from orchestrator.ground.plans import read_plan_table
 from orchestrator.web.viewer.attempt import Attempt
-from orchestrator.web.viewer.choices import INPUTS, MAX_FILES, Choices, FileUse, Use
+from orchestrator.web.viewer.choices import INPUTS, MAX_FILES, Choices, FileUse, Option
+from orchestrator.web.viewer.file_kinds import likely_use, whole_size
 
 MAX_TOTAL_MB = 2_000
 MAX_NAME_BYTES = 200
-_SNIFFED_BYTES = 1_000_000
-_PICTURE = re.compile(rb"\x89PNG|\xff\xd8\xff|RIFF....WEBP", re.DOTALL)
-_POLYGON = re.compile(rb'<(\w+:)?Polygon\b|"type"\s*:\s*"(Multi)?Polygon"')
-_POINT = re.compile(rb'<(\w+:)?(Point|Track)\b|"type"\s*:\s*"Point"')
+# Results at other thresholds that are kept, so that each file of one need not make the map anew.
+MAX_VARIANTS = 3
 
 
 class TooLargeError(InputError):
@@ -38,6 +39,7 @@ class Workspace:
         self.attempt: Attempt | None = None
         self._sizes: dict[str, int] = {}
         self._attempts = 0
+        self._variants: dict[tuple[str, ...], Attempt] = {}
         # Uploads, removals and starts take turns, so the limits hold and no file changes under a map.
         self._turn = asyncio.Lock()
         (folder / INPUTS).mkdir()
@@ -49,33 +51,30 @@ class Workspace:
         return self.folder / INPUTS / name
 
     def describe(self) -> dict[str, Any]:
-        """For the page. ``command`` makes the same map in the folder of the user's files."""
+        """For the page. The words of ``command`` make the same map in the folder of the user's files."""
         try:
-            command = shlex.join(["radiomap", "reconstruct", *self.choices.arguments(".")])
-        except InputError:
-            command = ""
+            command, problem = ["radiomap", "reconstruct", *self.choices.arguments(".")], ""
+        except InputError as error:
+            command, problem = [], str(error) if self._sizes else ""
         return self.choices.model_dump() | {
             "sizes": self._sizes,
             "limit_mb": MAX_FILE_MB,
-            "command": command,
+            "command": list(map(shlex.quote, command)),
+            "problem": problem,
             "attempt": self.attempt and self.attempt.describe(),
         }
 
     def copy(self, path: Path, use: FileUse | None = None) -> None:
         """Take a file of the command line. One whose name is taken gets a number."""
-        name = _plain(path.name)
-        if name in self._sizes:
-            name = _plain(f"{len(self._sizes) + 1}-{name}")
         try:
-            self._check_room(name, path.stat().st_size)
-            shutil.copyfile(path, self.folder / INPUTS / name)
+            self._check_room(path.name, path.stat().st_size)
+            with tempfile.TemporaryDirectory(dir=self.folder) as drafts:
+                self._enter(Path(shutil.copyfile(path, Path(drafts) / "copy")), path.name, use)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-        self._enter(name, use)
 
     async def receive(self, name: str, stated_bytes: int, chunks: AsyncIterator[bytes]) -> None:
-        """Take an upload. It replaces a file of the same name, but only once it is whole."""
-        name = _plain(name)
+        """Take an upload, once it is whole. One whose name is taken gets a number."""
         async with self._turn:
             self._check_room(name, stated_bytes)
             with tempfile.TemporaryDirectory(dir=self.folder) as drafts:
@@ -84,9 +83,18 @@ class Workspace:
                     async for chunk in chunks:
                         self._check_room(name, file.tell() + len(chunk))
                         await asyncio.to_thread(file.write, chunk)
-                await self._discard()
-                draft.replace(self.folder / INPUTS / name)
-            self._enter(name, self.choices.files.get(name))
+                await asyncio.to_thread(self._enter, draft, name, None)
+            await self._discard()
+
+    async def take_from(self, other: "Workspace") -> None:
+        """Add another's files with their uses, and its options if this one has none."""
+        async with self._turn:
+            await self._discard()
+            for name, use in other.choices.files.items():
+                await asyncio.to_thread(self._enter, other.path_of(name), name, use)
+            self.choices = Choices(
+                files=self.choices.files, options=self.choices.options or other.choices.options
+            )
 
     async def remove(self, name: str) -> None:
         """Forget a file, and the map that was made with it."""
@@ -103,32 +111,67 @@ class Workspace:
         async with self._turn:
             if choices.files.keys() != self._sizes.keys():
                 raise InputError("the files have changed in another tab: reload the page")
-            self.choices = choices
+            files = {
+                name: use.model_copy(update={"size": whole_size(self.path_of(name), use.size)})
+                for name, use in choices.files.items()
+            }
+            self.choices = Choices(files=files, options=choices.options)
             await self._discard()
-            self._attempts += 1
-            self.attempt = Attempt(self._attempts, self.folder, choices.arguments())
+            self.attempt = self._attempt(self.choices.arguments())
+
+    async def results_with(self, changes: Mapping[Option, str]) -> Attempt | None:
+        """The attempt whose options differ in these. Unless it is kept, that makes the map again."""
+        if not changes:
+            return self.attempt
+        options = [pair for pair in self.choices.options if pair[0] not in changes] + list(changes.items())
+        arguments = tuple(Choices(files=self.choices.files, options=options).arguments())
+        async with self._turn:
+            attempt = self._variants.pop(arguments, None) or self._attempt(list(arguments))
+            self._variants[arguments] = attempt
+            if len(self._variants) > MAX_VARIANTS:
+                await self._variants.pop(next(iter(self._variants))).discard()
+        await attempt.ended()
+        return attempt
 
     async def stop(self) -> None:
         """End the attempt, and drop its results."""
         async with self._turn:
             await self._discard()
 
+    def _attempt(self, arguments: list[str]) -> Attempt:
+        self._attempts += 1
+        return Attempt(self._attempts, self.folder, arguments)
+
     async def _discard(self) -> None:
-        attempt, self.attempt = self.attempt, None
-        if attempt:
+        attempts = [self.attempt, *self._variants.values()]
+        self.attempt, self._variants = None, {}
+        for attempt in filter(None, attempts):
             await attempt.discard()
 
     def _check_room(self, name: str, size: int) -> None:
-        others = [each for other, each in self._sizes.items() if other != name]
+        name, sizes = _plain(name), self._sizes.values()
         if size > MAX_FILE_MB * 1_000_000:
             raise TooLargeError(f"{name} is larger than the limit of {MAX_FILE_MB} MB")
-        if len(others) >= MAX_FILES or sum(others) + size > MAX_TOTAL_MB * 1_000_000:
+        if len(sizes) >= MAX_FILES or sum(sizes) + size > MAX_TOTAL_MB * 1_000_000:
             raise TooLargeError(f"{name} is past the limit of {MAX_FILES} files and {MAX_TOTAL_MB:,} MB")
 
-    def _enter(self, name: str, use: FileUse | None) -> None:
-        path = self.folder / INPUTS / name
-        self._sizes[name] = path.stat().st_size
-        files = self.choices.files | {name: use or FileUse(use=_likely_use(path))}
+    def _enter(self, source: Path, given_name: str, use: FileUse | None) -> None:
+        """The same file under the same name counts once. ``source`` lies on the same disk."""
+        name, number, size = _plain(given_name), 1, source.stat().st_size
+        use = use or FileUse(use=likely_use(source, name))
+        # Some systems do not tell names apart by case, so the folder is asked.
+        while (path := self.folder / INPUTS / name).exists():
+            if filecmp.cmp(source, path, shallow=False):
+                return
+            number += 1
+            name = f"{number}-{_plain(given_name)}"
+        self._check_room(name, size)
+        try:
+            os.link(source, path)
+        except OSError:
+            shutil.copyfile(source, path)
+        self._sizes[name] = size
+        files = self.choices.files | {name: use}
         for table in [each for each, file in files.items() if file.use == "plans"]:
             with contextlib.suppress(InputError, ValueError):
                 pictures, sizes = read_plan_table(self.path_of(table))
@@ -142,13 +185,3 @@ def _plain(name: str) -> str:
     """A name that stays in its folder on any system. An ``=`` would part a plan's floor from its file."""
     name = re.sub(r'[\x00-\x1f\x7f/\\:*?"<>|=]', "_", name.encode(errors="replace").decode()).strip(". ")
     return name.encode()[-MAX_NAME_BYTES:].decode(errors="ignore") or "file"
-
-
-def _likely_use(path: Path) -> Use:
-    with path.open("rb") as file:
-        start = file.read(_SNIFFED_BYTES)
-    if _PICTURE.match(start):
-        return "plan"
-    if all(name.encode() in start[:200].lower() for name in TABLE_COLUMNS):
-        return "plans"
-    return "mask" if len(_POLYGON.findall(start)) * 10 > len(_POINT.findall(start)) else "survey"

@@ -18,35 +18,45 @@ function tableOf(header, rows) {
   return element("div", { className: "listing" }, table);
 }
 
-export class Answer {
+export class ThresholdSlider {
   #levels = [];
 
-  /** `lists` takes the tables. `on` has threshold(level), hole(hole) and floor(name). */
-  constructor(container, lists, on) {
-    this.on = on;
-    this.share = element("strong", { id: "share" });
-    this.claim = element("span");
-    this.interval = element("p", { id: "interval" });
-    this.doubt = element("p", { id: "doubt" });
-    this.slider = element("input", { type: "range", min: 0, ariaLabel: "Threshold", oninput: () => on.threshold(this.#levels[this.slider.value]) });
+  constructor(container, state) {
+    this.slider = element("input", { type: "range", min: 0, ariaLabel: "Threshold", oninput: () => state.adjust({ threshold: this.#levels[this.slider.value] }) });
     this.level = element("output");
-    this.reset = element("button", { type: "button", onclick: () => on.threshold(null) });
+    const onclick = () => {
+      this.slider.focus();
+      state.adjust({ threshold: null });
+    };
+    this.reset = element("button", { type: "button", onclick });
     this.hint = element("span", { className: "muted" }, "None was given: set the level that you need.");
-    this.figures = element("div", { className: "figures" }, element("p", { className: "claim" }, this.share, " ", this.claim), this.interval, this.doubt);
-    const head = element("div", { className: "threshold-head" }, element("span", {}, "Threshold ", this.level), this.reset, this.hint);
-    container.prepend(this.figures, element("div", { className: "threshold" }, head, this.slider));
-    this.tables = Object.fromEntries(["holes", "zones", "floors"].map((id) => [id, element("div", { id, className: "list" })]));
-    lists.append(...Object.values(this.tables));
+    container.classList.add("threshold");
+    container.append(element("span", {}, "Threshold ", this.level), this.slider, this.reset, this.hint);
   }
 
   /** `own` is the level to go back to, and `given` whether anyone chose it. */
-  showSlider({ levels, threshold, own, given, unit }) {
+  show({ levels, threshold, own, given, unit }) {
     this.#levels = [...new Set([...levels, own, threshold])].sort((a, b) => a - b);
     Object.assign(this.slider, { max: this.#levels.length - 1, ariaValueText: level(threshold, unit) }).value = this.#levels.indexOf(threshold);
     setText(this.level, level(threshold, unit));
     setText(this.reset, `Back to ${level(own, unit)}`);
     this.reset.hidden = threshold === own;
     this.hint.hidden = given || threshold !== own;
+  }
+}
+
+export class Answer {
+  /** `lists` takes the tables. `on` has hole(hole) and floor(name). */
+  constructor(container, lists, on) {
+    this.on = on;
+    this.share = element("strong", { id: "share" });
+    this.claim = element("span");
+    this.interval = element("p", { id: "interval" });
+    this.doubt = element("p", { id: "doubt" });
+    this.figures = element("div", { className: "figures" }, element("p", { className: "claim" }, this.share, " ", this.claim), this.interval, this.doubt);
+    container.prepend(this.figures);
+    this.tables = Object.fromEntries(["holes", "zones", "floors"].map((id) => [id, element("div", { id, className: "list" })]));
+    lists.append(...Object.values(this.tables));
   }
 
   /** Figures that belong to an earlier choice stay, faded, until the new ones come. */

@@ -27,13 +27,8 @@ export const pixelOf = (colour) => ramp(`${colour.slice(1)} ${colour.slice(1)}`)
 export const colourOf = (pixel) => `rgb(${pixel & 255} ${(pixel >>> 8) & 255} ${(pixel >>> 16) & 255})`;
 export const isDark = (pixel) => 2 * (pixel & 255) + 5 * ((pixel >>> 8) & 255) + ((pixel >>> 16) & 255) < 8 * 85;
 
-const NO_SERVER = "#3c4654";
-const SERVER_HEX = "4e79a7 f28e2b 59a14f e15759 76b7b2 edc948 b07aa1 ff9da7 9c755f a0cbe8 8cd17d d37295".split(" ");
-const SERVER_PIXELS = SERVER_HEX.map((hex) => pixelOf(`#${hex}`));
-const NO_SERVER_PIXEL = pixelOf(NO_SERVER);
-/** Servers count from 1, and their colours repeat. 0 is for none. */
-export const serverColour = (server) => `#${SERVER_HEX[(server - 1) % SERVER_HEX.length]}`;
-export const serverPixel = (server) => (server ? SERVER_PIXELS[(server - 1) % SERVER_PIXELS.length] : NO_SERVER_PIXEL);
+export const NO_SERVER = "#3c4654";
+export const SERVERS = "#4e79a7 #f28e2b #59a14f #e15759 #76b7b2 #edc948 #b07aa1 #ff9da7 #9c755f #a0cbe8 #8cd17d #d37295".split(" ");
 
 /** The last one serves all later rounds. */
 export const ROUNDS = ["#ffffff", "#ff7a3d", "#ff8ad8", "#63d8ff"];

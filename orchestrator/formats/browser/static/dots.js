@@ -40,6 +40,11 @@ export function readingDots(positions, { sensors, states, levels }, colouring) {
   };
 }
 
+export function excludedDots(positions, { excluded }) {
+  const symbols = [{ shape: "barred", colour: "#f6c35b" }];
+  return { positions, rows: excluded, symbols, symbolOf: () => 0, radius: 4.5, share: 1, key: excluded.length ? [{ ...symbols[0], name: "excluded" }] : [] };
+}
+
 export function roundDots(positions, { sensors, rounds, states, tally }) {
   const roundKey = ROUNDS.slice(0, tally.length).map((colour, at) => {
     const more = at === ROUNDS.length - 1 && tally.length > ROUNDS.length;
@@ -79,14 +84,19 @@ export function fleetDots(positions, reserve) {
 
 const sizeOf = ({ positions, rows }) => rows?.length ?? positions.points.length / 2;
 
+/** The usual distance between neighbours, on the plane. */
+function spacingOf(dots) {
+  const [[across, down], total] = [dots.positions.size, sizeOf(dots)];
+  return Math.max(Math.sqrt((across * down) / total), Math.max(across, down) / total) || Infinity;
+}
+
 /** `view` is in the image's own pixels, of which there are `density` per CSS pixel. */
 export function paintDots(image, dots, view, density) {
-  const { origin, size, points } = dots.positions;
+  const { origin, points } = dots.positions;
   const { rows, symbolOf } = dots;
   const { width, height } = image;
   const total = sizeOf(dots);
-  const [across, down] = size.map((side) => side / view.step / density);
-  const spacing = Math.max(Math.sqrt((across * down) / total), Math.max(across, down) / total) || Infinity;
+  const spacing = spacingOf(dots) / view.step / density;
   // A crowd of dots would hide the map, so they shrink.
   const radius = Math.max(dots.faint ? 0.5 : 1, Math.min(dots.radius * (spacing > 60 ? 1.4 : 1), spacing * dots.share));
   const stamps = [];
@@ -108,10 +118,10 @@ export function paintDots(image, dots, view, density) {
   }
 }
 
-/** Where on the plane the nearest dot within `reach` is, or null. */
-export function nearestDot(dots, east, north, reach) {
+/** Where on the plane the nearest dot is, or null. It is within `reach`, and within `share` of the dots' spacing. */
+export function nearestDot(dots, [east, north], reach, share) {
   const { origin, points } = dots.positions;
-  let [best, least] = [null, reach ** 2];
+  let [best, least] = [null, Math.min(reach, share * spacingOf(dots)) ** 2];
   for (let at = 0, total = sizeOf(dots); at < total; at++) {
     const row = dots.rows ? dots.rows[at] : at;
     const [x, y] = [origin[0] + points[2 * row], origin[1] + points[2 * row + 1]];

@@ -29,25 +29,25 @@ function holeMarks({ coverage, floor }) {
   return here.slice(0, MAX_HOLES_MARKED).map(({ position, label }) => ({ position, label, kind: "hole" }));
 }
 
-function sourceMarks({ map, transmitter }, others) {
+function sourceMarks({ source, sources }, transmitter, others) {
   const ringOf = ({ position, radius_m }, label) => ({ position, area: Math.PI * radius_m ** 2, label });
-  if (!map.source) return others ? map.sources.map((each) => ringOf(each, each.id)) : [];
-  const { id, radius_m, floor } = map.source;
-  return [ringOf(map.source, `${transmitter ?? id} ± ${length(radius_m)}${floor && `, floor ${floor}`}`)];
+  if (!source) return others ? sources.map((each) => ringOf(each, each.id)) : [];
+  const { id, radius_m, floor } = source;
+  return [ringOf(source, `${transmitter ?? id} ± ${length(radius_m)}${floor && `, floor ${floor}`}`)];
 }
 
 /**
  * `surface` may be null. `readings` are { positions, wakes }, or null. `shown` says which overlays are on,
- * and the drawing's `offered` which of them would show anything.
+ * and the drawing's `offered` which of them would show anything. A scene without a `map` may have a bare `site`.
  */
 export function drawingOf(scene, surface, scale, readings, shown) {
   const { layer, threshold, result } = scene;
-  const site = (layer !== "fleet" && scene.map) || null;
+  const site = (layer !== "fleet" && (scene.map || scene.site)) || null;
   const palette = surface?.classes ? classPalette(surface.classes) : scale ? rampPalette(surface.ramp, scale) : null;
   const holes = site && ["map", "coverage"].includes(layer) ? holeMarks(scene) : [];
   const offered = {
     readings: Boolean(readings),
-    coverage: layer === "map" && Boolean(site),
+    coverage: layer === "map" && Boolean(scene.map),
     holes: Boolean(site) && scene.coverage !== undefined && ["map", "coverage"].includes(layer),
     sources: site?.sources?.length > 0 && ["map", "server"].includes(layer),
     zones: site?.zones?.length > 0,
@@ -56,7 +56,7 @@ export function drawingOf(scene, surface, scale, readings, shown) {
   const isOn = (name) => offered[name] && shown[name];
   const dots = isOn("readings") ? [readingDots(readings.positions, readings.wakes, colouringOf(scene, surface, palette))] : [];
   const names = isOn("zones") && site.zones.length <= MAX_ZONES_NAMED ? site.zones : [];
-  const sources = site ? sourceMarks(scene, isOn("sources")) : [];
+  const sources = site ? sourceMarks(site, scene.transmitter, isOn("sources")) : [];
   const packet = surface?.packet;
   return {
     extent: site?.extent ?? packet ?? site ?? readings?.positions,

@@ -2,11 +2,12 @@
 // A surface is { packet, title, unit, ramp, caption, sample(view), fitted(), describe(cell, east, north) }.
 // In place of a ramp it may have `classes`, or `servers` and paint(image, view).
 
-import { BLUE_RED, CIVIDIS, MAGMA, serverPixel, VIRIDIS } from "./colours.js";
+import { BLUE_RED, CIVIDIS, MAGMA, NO_SERVER, pixelOf, VIRIDIS } from "./colours.js";
 import { duration, errorUnit, level, moment, percent, plural, quantity, short, signed } from "./format.js";
-import { BANDS, classOf, VERDICTS } from "./palettes.js";
+import { BANDS, classOf, OVERLAPS, VERDICTS } from "./palettes.js";
 import { cellAt, overview, paintServers, sample, sampleDifference } from "./raster.js";
 import { fittedScale, symmetricScale } from "./scale.js";
+import { serversOf } from "./servers.js";
 
 const ofSeveral = ({ catalogue }) => catalogue?.total > 1;
 
@@ -23,7 +24,6 @@ export const LAYERS = {
   difference: { name: "Difference", question: "What has changed?", ofOne: true },
   fleet: { name: "Fleet", question: "How are the sensors?" },
 };
-export const LAYER_NAMES = Object.fromEntries(Object.entries(LAYERS).map(([layer, { name }]) => [layer, name]));
 export const hasLayer = (layer, scene) => !LAYERS[layer]?.exists || Boolean(LAYERS[layer].exists(scene));
 
 const NO_SERVERS = { reason: ["No best server", "These readings do not tell transmitters apart."] };
@@ -53,12 +53,19 @@ function aboutCell({ best, servers, heard }, cell) {
   return servers?.[best[cell] - 1] ? ` from ${servers[best[cell] - 1]}` : "";
 }
 
-/** The servers with their share of the cells that are near readings, the largest first. */
-function sharesOf({ best, servers, far, values }) {
-  const cells = new Uint32Array(servers.length + 1);
-  const near = best.filter(far.includes(0) ? (_, cell) => !far[cell] : (_, cell) => !Number.isNaN(values[cell]));
-  for (const server of near) cells[server]++;
-  return servers.map((id, at) => ({ id, server: at + 1, share: cells[at + 1] / near.length })).sort((a, b) => b.share - a.share);
+function serverIn({ best, servers, margin }, cell, unit) {
+  const lead = Number.isNaN(margin[cell]) ? "" : `, ${quantity(margin[cell], errorUnit(unit))} ahead`;
+  return best[cell] ? (servers[best[cell] - 1] || "Unnamed") + lead : "None is heard";
+}
+
+/**
+ * The map has counted its transmitters at one level. At any other, the strongest signal and its lead over the second
+ * give an estimate of none, one or more. Counting again would take as long as making the map.
+ */
+function overlapAt({ overlap, overlapFrom, values, best, margin }, threshold) {
+  if (threshold === overlapFrom) return { counts: overlap, most: OVERLAPS.length - 1, isExact: true };
+  const countOf = (value, cell) => (best[cell] && value >= threshold ? 1 + Number(value - margin[cell] >= threshold) : 0);
+  return { counts: values.map((value, cell) => (Number.isNaN(value) ? NaN : countOf(value, cell))), most: 2, isExact: false };
 }
 
 const SURFACES = {
@@ -86,20 +93,18 @@ const SURFACES = {
 
   server({ map, result: { unit } }) {
     if (!map.servers?.some(Boolean)) return NO_SERVERS;
+    const servers = serversOf(map);
+    const pixels = [NO_SERVER, ...servers.map(({ colour }) => colour)].map(pixelOf);
     return {
       packet: map,
       title: "Best server, and its share of the surveyed ground",
-      servers: sharesOf(map),
-      paint: (image, view) => paintServers(image, map, view, serverPixel, view.density),
-      describe(cell) {
-        const lead = Number.isNaN(map.margin[cell]) ? "" : `, ${quantity(map.margin[cell], errorUnit(unit))} ahead`;
-        return map.best[cell] ? (map.servers[map.best[cell] - 1] || "Unnamed") + lead : "None is heard";
-      },
+      servers: servers.toSorted((a, b) => b.share - a.share),
+      paint: (image, view) => paintServers(image, map, view, (server) => pixels[server], view.density),
+      describe: (cell) => serverIn(map, cell, unit),
     };
   },
 
-  margin(scene) {
-    const { map, result } = scene;
+  margin({ map, result }) {
     if (!map.servers?.some(Boolean)) return NO_SERVERS;
     const unit = errorUnit(result.unit);
     const widest = unit === "dB" ? WIDEST_LEAD_DB : largest(map.margin) || 1;
@@ -110,19 +115,22 @@ const SURFACES = {
       title: `Best server's lead (${unit})`,
       ramp: CIVIDIS,
       fitted: () => fittedScale(Float32Array.of(0, widest), "dB"),
-      describe: SURFACES.server(scene).describe,
+      describe: (cell) => serverIn(map, cell, result.unit),
     };
   },
 
-  overlap({ map, result: { unit } }) {
+  overlap({ map, threshold, result: { unit } }) {
     if (!map.overlap) return NO_SERVERS;
-    const reach = `at ${level(map.overlapFrom, unit)} or more`;
+    const reach = `at ${level(threshold, unit)} or more`;
+    const { counts, most, isExact } = overlapAt(map, threshold);
+    const classes = OVERLAPS.slice(0, most + 1).map((colour, count) => ({ from: count ? count - 0.5 : -Infinity, name: count < most ? `${count}` : `${count} or more`, colour }));
+    // A blend of 0 and 40 would draw the border of a hole at its very edge.
+    const drawn = counts.map((count) => Math.min(count, most));
     return {
-      ...plain(map, map.overlap, "transmitters"),
+      ...plain(map, drawn, "transmitters"),
       title: `Transmitters ${reach}`,
-      ramp: CIVIDIS,
-      fitted: () => ({ low: 0, high: Math.max(5, largest(map.overlap)) }),
-      describe: (cell) => `${plural(map.overlap[cell], "transmitter")} ${reach}`,
+      classes: classes.reverse(),
+      describe: (cell) => `${isExact || counts[cell] < most ? "" : "At least "}${plural(counts[cell], "transmitter")} ${reach}`,
     };
   },
 
@@ -191,10 +199,10 @@ let last = { inputs: [] };
 export function surfaceOf(scene) {
   const { layer, map, earlierMap, probability, result, threshold, bands } = scene;
   if (result && !map && !["fleet", "probability"].includes(layer)) {
-    return { reason: scene.missing ?? [`No map of ${scene.transmitter}`, `Too few sensors heard it in this run${scene.floor === null ? "" : " on this floor"}.`] };
+    return { reason: scene.missing };
   }
   if (layer === "fleet" || !(map || probability)) return {};
-  const inputs = [layer, map, earlierMap, probability, bands, layer === "coverage" && threshold];
+  const inputs = [layer, map, earlierMap, probability, bands, ["coverage", "overlap"].includes(layer) && threshold];
   if (inputs.some((input, at) => input !== last.inputs[at])) {
     const surface = SURFACES[layer](scene);
     const caption = LAYERS[layer].question + (result?.started ? ` Read at ${moment(result.started)}` : "");

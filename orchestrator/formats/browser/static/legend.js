@@ -1,17 +1,13 @@
 // The key to a drawing's colours and symbols, and the controls that change them.
 
-import { serverColour } from "./colours.js";
-import { element, fill, setText } from "./dom.js";
+import { element, fill, setText, setValue } from "./dom.js";
 import { count, percent, short } from "./format.js";
+import { scaleField } from "./map-fields.js";
 import { BANDS } from "./palettes.js";
 import { fixedScale, ticksOf } from "./scale.js";
 import { drawSymbol } from "./symbols.js";
 
 const MAX_SERVERS_LISTED = 40;
-let chooseServer = null;
-
-/** Each name in the key of the best-server layer leads to that transmitter's own map. */
-export const onServer = (chosen) => (chooseServer = chosen);
 
 function rampItems(gradient, ticks) {
   const marks = ticks.map(([value, share]) => {
@@ -26,19 +22,20 @@ function classItems(classes) {
   return [element("ul", { className: "classes" }, ...classes.map(item).reverse())];
 }
 
-function serverItems(all) {
-  const items = all.slice(0, MAX_SERVERS_LISTED).map(({ id, server, share }) => {
-    const swatch = element("i", { style: { background: serverColour(server) } });
-    const button = element("button", { onclick: () => chooseServer(id || null), title: id }, swatch, element("bdi", {}, id || "Unnamed"), " ", element("small", {}, percent(share)));
+/** Each name leads to that transmitter's own map. */
+function serverItems(all, state) {
+  const items = all.slice(0, MAX_SERVERS_LISTED).map(({ id, colour, share }) => {
+    const swatch = element("i", { style: { background: colour } });
+    const button = element("button", { onclick: () => state.choose({ transmitter: id, layer: "map" }), name: id, title: id }, swatch, element("bdi", {}, id || "Unnamed"), " ", element("small", {}, percent(share)));
     return element("li", {}, button);
   });
   const more = all.length > MAX_SERVERS_LISTED && element("li", { className: "muted" }, `and ${count(all.length - MAX_SERVERS_LISTED)} more`);
   return [element("ul", { className: "servers", ariaLabel: "Best servers" }, ...items, more)];
 }
 
-function fillColours(node, { surface, scale }) {
+function fillColours(node, { surface, scale }, state) {
   const { servers, classes, ramp } = surface ?? {};
-  const build = () => (servers ? serverItems(servers) : classes ? classItems(classes) : scale ? rampItems(ramp.gradient, ticksOf(scale)) : []);
+  const build = () => (servers ? serverItems(servers, state) : classes ? classItems(classes) : scale ? rampItems(ramp.gradient, ticksOf(scale)) : []);
   fill(node, [servers, classes, ramp?.gradient, scale], build);
 }
 
@@ -56,27 +53,37 @@ export function stillLegend(drawing) {
   return element("div", { className: "legend" }, element("div", { className: "scale" }, element("strong", {}, drawing.surface.title), colours), key);
 }
 
-export class Legend {
-  #scaleName = null;
+/** Quality bands are for dBm only. */
+const hasBands = (unit) => /^dbm$/i.test(unit);
+export const bandsOf = (choice, unit) => (hasBands(unit) ? choice.bands : null);
 
-  /**
-   * `overlays` are { name: [label, whether it is on at first] }, and `shown` says which are on now.
-   * `memory` has load(name) and save(name, value), for what the user chooses.
-   */
-  constructor(container, overlays, memory, changed) {
-    Object.assign(this, { memory, changed, boxes: {} });
-    this.shown = { ...Object.fromEntries(Object.entries(overlays).map(([name, [, on]]) => [name, on])), ...memory.load("overlays") };
+/** The ends that the user has fixed for a layer, or else the `preset` ones. Null for a scale that fits the map. */
+export function endsOf(choice, layer, preset) {
+  const ends = choice[scaleField(layer)] ?? preset;
+  return Array.isArray(ends) ? ends : null;
+}
+
+export function scaleOf(surface, ends, fitted = surface?.fitted) {
+  if (!surface?.ramp) return null;
+  return ends ? { ...fixedScale(ends, surface.unit), fixed: true } : fitted;
+}
+
+export class Legend {
+  #layer = null;
+
+  /** `overlays` are { name: [label, whether it is on at first] }. */
+  constructor(container, overlays, state) {
+    Object.assign(this, { overlays, state, boxes: {} });
     for (const [name, [label]] of Object.entries(overlays)) {
-      const onchange = ({ target }) => this.#choose("overlays", Object.assign(this.shown, { [name]: target.checked }));
-      this.boxes[name] = element("label", { className: "check" }, element("input", { type: "checkbox", checked: this.shown[name], onchange }), label);
+      this.boxes[name] = element("label", { className: "check" }, element("input", { type: "checkbox", onchange: () => this.#toggle(name) }), label);
     }
     const end = (id, which) => element("input", { id, type: "number", step: "any", ariaLabel: `${which} value of the scale`, onchange: () => this.#fix() });
     this.ends = [end("scale-low", "Lowest"), end("scale-high", "Highest")];
-    this.fixed = element("input", { type: "checkbox", onchange: () => (this.fixed.checked ? this.#fix() : this.#release()) });
+    this.fixed = element("input", { type: "checkbox", onchange: () => (this.fixed.checked ? this.#fix() : this.#setScale("fitted")) });
     this.controls = element("span", { className: "ends" }, this.ends[0], "to", this.ends[1], element("label", { className: "check" }, this.fixed, "Fixed"));
     this.grades = element(
       "select",
-      { ariaLabel: "Quality bands", onchange: () => this.#choose(this.bandsName, this.grades.value) },
+      { ariaLabel: "Quality bands", onchange: () => state.adjust({ bands: this.grades.value }) },
       new Option("No quality bands", ""),
       ...Object.entries(BANDS).map(([value, { name }]) => new Option(`${name} bands`, value)),
     );
@@ -90,49 +97,39 @@ export class Legend {
     container.replaceChildren(this.scale, element("div", { className: "keys" }, this.key, switches));
   }
 
-  #choose(name, value) {
-    this.memory.save(name, value);
-    this.changed();
+  /** Whether each overlay is on. */
+  get shown() {
+    const toggled = this.state.now.toggled ?? [];
+    return Object.fromEntries(Object.entries(this.overlays).map(([name, [, atFirst]]) => [name, atFirst !== toggled.includes(name)]));
+  }
+
+  #toggle(name) {
+    const toggled = this.state.now.toggled ?? [];
+    this.state.adjust({ toggled: Object.keys(this.overlays).filter((each) => toggled.includes(each) !== (each === name)) });
   }
 
   #fix() {
     const [low, high] = this.ends.map((input) => input.valueAsNumber);
-    const valid = low < high && Number.isFinite(high - low);
-    this.ends[1].setCustomValidity(valid ? "" : "Give a lowest value, and then a higher one.");
-    if (valid) this.#choose(this.#scaleName, [low, high]);
+    if (low < high && Number.isFinite(high - low)) this.#setScale([low, high]);
+    else this.ends[1].setCustomValidity("Give a lowest value, and then a higher one.");
   }
 
-  #release() {
+  #setScale(scale) {
     this.ends[1].setCustomValidity("");
-    this.#choose(this.#scaleName, "fitted");
+    this.state.adjust({ [scaleField(this.#layer)]: scale });
   }
 
-  /** The quality bands that the user chose for this `subject`, or null. They are for dBm only. */
-  bandsOf(subject, unit) {
-    [this.bandsName, this.hasBands] = [`bands ${subject}`, /^dbm$/i.test(unit)];
-    const chosen = this.hasBands && this.memory.load(this.bandsName);
-    this.grades.value = Object.hasOwn(BANDS, chosen) ? chosen : "";
-    return this.grades.value || null;
-  }
-
-  /** The user's choice for this subject and layer, or else the `preset` ends, or else the scale that fits. */
-  scaleOf(subject, layer, surface, preset, fitted = surface?.fitted) {
-    if (!surface?.ramp) return null;
-    const name = `scale ${subject} ${layer} ${surface.unit}`;
-    if (name !== this.#scaleName) this.ends[1].setCustomValidity("");
-    this.#scaleName = name;
-    const choice = this.memory.load(name) ?? preset;
-    return Array.isArray(choice) ? { ...fixedScale(choice, surface.unit), fixed: true } : fitted;
-  }
-
-  show(drawing) {
+  show(drawing, { layer, result }) {
     const { surface, scale, offered } = drawing;
+    if (layer !== this.#layer) this.ends[1].setCustomValidity("");
+    this.#layer = layer;
     this.scale.hidden = !surface;
     setText(this.title, surface?.title ?? "");
-    fillColours(this.colours, drawing);
+    fillColours(this.colours, drawing, this.state);
     fillKey(this.key, drawing);
-    for (const [name, box] of Object.entries(this.boxes)) box.hidden = !offered[name];
-    this.grades.hidden = !(this.hasBands && offered.coverage);
+    for (const [name, isOn] of Object.entries(this.shown)) Object.assign(this.boxes[name], { hidden: !offered[name] }).firstChild.checked = isOn;
+    this.grades.hidden = !(hasBands(result?.unit) && offered.coverage);
+    setValue(this.grades, this.state.now.bands ?? "");
     this.controls.hidden = !(scale && surface.packet);
     if (!scale) return;
     this.fixed.checked = Boolean(scale.fixed);

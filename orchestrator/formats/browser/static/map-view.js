@@ -4,6 +4,7 @@ import { element } from "./dom.js";
 import { paintDots } from "./dots.js";
 import { length, planeScale } from "./format.js";
 import { paintGround } from "./ground.js";
+import { arrangeLabels } from "./labels.js";
 
 // The canvases reach this share past each edge, so that a short drag shows no blank.
 const MARGIN = 0.15;
@@ -25,15 +26,19 @@ const ScaleBar = L.Control.Scale.extend({
 export class MapView {
   #content = { dots: [], marks: [] };
   #extent;
-  #fitted = true;
+  #view = null;
+  #isPlacing = false;
+  #labels = [];
   #painted = [];
 
   /**
    * Latitude and longitude need another projection than x and y, so a view serves one kind only.
-   * A `still` one is for paper: it cannot be moved, and is painted finely.
+   * `moved(view)` hears where the user has moved it. Without that it is for paper: still, and painted finely.
    */
-  constructor(container, extent, { tiles = null, still = false } = {}) {
-    this.still = still;
+  constructor(container, extent, { tiles = null, moved = null } = {}) {
+    const still = (this.still = !moved);
+    this.#extent = extent;
+    this.moved = moved;
     this.geographic = extent.geographic;
     this.tiles = tiles;
     this.map = L.map(container, {
@@ -46,7 +51,7 @@ export class MapView {
       trackResize: false,
       zoomControl: !still,
     });
-    this.fit(extent);
+    this.#place();
     if (tiles && this.geographic) L.tileLayer(tiles, { maxZoom: 24, maxNativeZoom: 19 }).addTo(this.map);
     const canvas = (opacity) => L.svgOverlay(element("canvas"), this.map.getBounds(), { opacity }).addTo(this.map);
     this.cells = canvas(tiles && this.geographic ? OVER_TILES : 1);
@@ -56,12 +61,14 @@ export class MapView {
     new ScaleBar({ imperial: false, maxWidth: 140 }).addTo(this.map);
     if (still) return;
     this.#addFitButton();
-    this.map.on("movestart", () => (this.#fitted = false));
-    this.map.on("moveend", () => this.#paint());
+    this.map.on("moveend", () => {
+      if (this.#isPlacing) return;
+      this.#view = this.#viewAt(this.toPosition(this.map.getCenter()), this.map.getZoom());
+      moved(this.#view);
+    });
     this.resizes = new ResizeObserver(() => {
-      const wasFitted = this.#fitted;
-      this.map.invalidateSize({ animate: false });
-      if (wasFitted) this.fit();
+      this.#place();
+      this.#paint();
     });
     this.resizes.observe(container);
   }
@@ -97,23 +104,49 @@ export class MapView {
     return (east - west) / 1000;
   }
 
-  fit(extent = this.#extent) {
-    const { origin, size } = (this.#extent = extent);
-    const pad = Math.max(...size) ? 0 : 10;
-    const corners = [origin.map((low) => low - pad), origin.map((low, axis) => low + size[axis] + pad)];
-    this.map.fitBounds(corners.map((corner) => this.fromPlane(corner)), { padding: [8, 8], animate: false });
-    this.#fitted = true;
+  /** The view that has a position at its centre, and is at least twice as close as that of the whole. */
+  viewOf(position) {
+    return this.#viewAt(position, Math.max(this.map.getZoom(), this.map.getBoundsZoom(this.#bounds()) + 1));
   }
 
-  /** `content` is a drawing, as drawing.js makes it. The view stays where the user has put it. */
-  show(content) {
+  /** Rounded to a tenth of a pixel, so that an address stays short. */
+  #viewAt(position, zoom) {
+    const digits = Math.max(0, Math.ceil(zoom * Math.log10(2)) + 1);
+    return [...position.map((part) => Number(part.toFixed(digits))), Number(zoom.toFixed(3))];
+  }
+
+  #bounds() {
+    const { origin, size } = this.#extent;
+    const pad = Math.max(...size) ? 0 : 10;
+    const corners = [origin.map((low) => low - pad), origin.map((low, axis) => low + size[axis] + pad)];
+    return L.latLngBounds(corners.map((corner) => this.fromPlane(corner)));
+  }
+
+  #place() {
+    this.#isPlacing = true;
+    this.map.invalidateSize({ animate: false, pan: false });
+    if (this.#view) this.map.setView(this.fromPosition(this.#view), this.#view[2], { animate: false });
+    else this.map.fitBounds(this.#bounds(), { padding: [8, 8], animate: false });
+    this.#isPlacing = false;
+  }
+
+  /** `content` is a drawing, as drawing.js makes it. `view` is [east, north, zoom], or null for the whole. */
+  show(content, view = null) {
     const before = this.#content;
     this.#content = content;
-    if (JSON.stringify(content.marks) !== JSON.stringify(before.marks)) this.#mark(content.marks);
     const box = ({ origin, size }) => String([origin, size]);
-    const moved = content.extent && box(content.extent) !== box(this.#extent);
-    if (moved) this.#extent = content.extent;
-    if (moved && this.#fitted) this.fit();
+    const isElsewhere = content.extent && box(content.extent) !== box(this.#extent);
+    if (isElsewhere) this.#extent = content.extent;
+    // Another floor need not lie where the last one did.
+    if (isElsewhere && view && !this.#bounds().contains(this.fromPosition(view))) {
+      view = null;
+      queueMicrotask(() => this.moved(null));
+    }
+    if (String(view) !== String(this.#view) || (isElsewhere && !view)) {
+      this.#view = view;
+      this.#place();
+    }
+    if (JSON.stringify(content.marks) !== JSON.stringify(before.marks)) this.#mark(content.marks);
     this.#paint();
   }
 
@@ -138,35 +171,35 @@ export class MapView {
     const image = new ImageData(fine.width, fine.height);
     for (const set of dots) paintDots(image, set, fine, fine.density);
     cleared(this.dots, bounds, fine).putImageData(image, 0, 0);
+    arrangeLabels(this.map.getContainer(), this.#labels);
   }
 
   /** A mark is { position, label }, with `area` in square metres for a patch, or the `kind` of a bare label. */
   #mark(marks) {
     this.marks.clearLayers();
-    for (const { position, label, area, kind } of marks) {
-      if (kind) {
-        const icon = L.divIcon({ className: "pinned", html: element("span", { className: kind }, label), iconSize: [0, 0] });
-        L.marker(this.fromPosition(position), { icon, interactive: false, keyboard: false, zIndexOffset: kind === "hole" ? 1e5 : 0 }).addTo(this.marks);
-        continue;
-      }
-      const [shape, radius] = area ? [L.circle, Math.sqrt(area / Math.PI) / planeScale()] : [L.circleMarker, 9];
-      const ring = (style) =>
-        shape(this.fromPosition(position), { pane: "marks", fill: false, interactive: false, radius, ...style }).addTo(this.marks);
-      // Light on dark shows on every colour ramp.
-      ring({ color: "#0d1219", weight: 3.5, opacity: 0.6 });
-      ring({ color: "#fff", weight: 1.5, dashArray: area && "6 6" }).bindTooltip(element("span", {}, label), {
-        permanent: true,
-        direction: "top",
-        offset: [0, -4],
-      });
-    }
+    const rank = ({ kind }) => ({ hole: 0, zone: 2 })[kind] ?? 1;
+    this.#labels = marks.toSorted((a, b) => rank(a) - rank(b)).map((mark) => (mark.kind ? this.#pin(mark) : this.#ring(mark)).getElement());
+  }
+
+  #pin({ position, label, kind }) {
+    const icon = L.divIcon({ className: "pinned", html: element("span", { className: kind }, label), iconSize: [0, 0] });
+    return L.marker(this.fromPosition(position), { icon, interactive: false, keyboard: false }).addTo(this.marks);
+  }
+
+  #ring({ position, label, area }) {
+    const [shape, radius] = area ? [L.circle, Math.sqrt(area / Math.PI) / planeScale()] : [L.circleMarker, 9];
+    const ring = (style) => shape(this.fromPosition(position), { pane: "marks", fill: false, interactive: false, radius, ...style }).addTo(this.marks);
+    // Light on dark shows on every colour ramp.
+    ring({ color: "#0d1219", weight: 3.5, opacity: 0.6 });
+    const light = ring({ color: "#fff", weight: 1.5, dashArray: area && "6 6" });
+    return light.bindTooltip(element("span", {}, label), { permanent: true, direction: "top", offset: [0, -4] }).getTooltip();
   }
 
   #addFitButton() {
     const link = element("a", { href: "#", role: "button", title: "Show everything", ariaLabel: "Show everything" }, "□");
     L.DomEvent.disableClickPropagation(link).on(link, "click", (event) => {
       event.preventDefault();
-      this.fit();
+      this.moved(null);
     });
     this.map.zoomControl.getContainer().append(link);
   }

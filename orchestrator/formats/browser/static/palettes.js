@@ -21,6 +21,9 @@ export const VERDICTS = [
   { from: -Infinity, name: "Not covered", note: "under 10 %", colour: "#d4501a" },
 ];
 
+/** By the number of transmitters, from none on. */
+export const OVERLAPS = ["#d4501a", "#f7e8a4", "#8fd0cf", "#3d9ca6", "#1d5470"];
+
 export const classOf = (classes, value) => classes.find(({ from }) => value >= from);
 
 export function classPalette(classes) {

@@ -140,7 +140,7 @@ function serverAt(best, leads, [rows, columns], column, row) {
   return best[cells[totals.indexOf(Math.max(...totals))]];
 }
 
-/** Each cell in its best server's colour. A line parts two servers, since their colours may be alike. */
+/** Each cell in its best server's colour. A line parts two servers. */
 export function paintServers(image, packet, view, pixelOf, density) {
   const pixels = new Uint32Array(image.data.buffer);
   const [servers, [rows, columns], { width }] = [new Int32Array(pixels.length).fill(-1), packet.shape, image];

@@ -11,6 +11,7 @@ const SHAPES = {
   ring: { path: circle },
   triangle: { path: (pen, r) => polyline(pen, 1.3 * r, [[-1, -0.8], [1, -0.8], [0, 1], [-1, -0.8]]), filled: true },
   cross: { path: (pen, r) => polyline(pen, r, [[-1, -1], [1, 1], [0, 0], [1, -1], [-1, 1]]) },
+  barred: { path: (pen, r) => (circle(pen, r), pen.lineTo(-r, 0)) },
   dash: { path: (pen, r) => [-1.5, 0.4].forEach((x) => (pen.moveTo(x * r, 0), pen.lineTo((x + 1.1) * r, 0))), bare: true },
   area: { path: (pen, r) => (pen.setLineDash([r / 2, r * 0.7]), circle(pen, 1.55 * r)), bare: true },
   line: { path: (pen, r) => polyline(pen, 1.5 * r, [[-1, 0], [1, 0]]), bare: true },
