@@ -117,6 +117,7 @@ def test_history_differences_and_downloads(history, tab):
     expect(page.locator(".leaflet-tooltip").first).to_contain_text("dB")
 
     def value_here():
+        expect(page.locator("#frame")).to_have_attribute("aria-busy", "false")
         page.mouse.move(*point_at(page, 0.3, 0.5))
         return numbers(page.locator(readout))[0]
 

@@ -91,7 +91,7 @@ export function showFiles(files, sizes, remove) {
     const ofPlan = [field("Width, m", width, metres), field("Height, m", height, metres), field("Floor", floor)];
     const select = element("select", { ariaLabel: `Use of ${name}` }, ...Object.entries(USES).map(([value, text]) => new Option(text, value, false, value === use)));
     (select.onchange = () => ofPlan.forEach((input) => (input.hidden = select.value !== "plan")))();
-    const title = element("span", {}, element("bdi", {}, name), element("span", { className: "muted" }, ` ${short(sizes[name] / 1e6, 2)} MB`));
+    const title = element("span", {}, element("bdi", {}, name), element("span", { className: "muted" }, sizes[name] < 1e6 ? ` ${short(sizes[name] / 1e3, 2)} kB` : ` ${short(sizes[name] / 1e6, 2)} MB`));
     const button = element("button", { type: "button", ariaLabel: `Remove ${name}`, onclick: () => remove(name) }, "Remove");
     return { name, select, ofPlan, row: element("li", {}, title, ...ofPlan, select, button) };
   });

@@ -29,7 +29,7 @@ export class ThresholdSlider {
       state.adjust({ threshold: null });
     };
     this.reset = element("button", { type: "button", onclick });
-    this.hint = element("span", { className: "muted" }, "None was given: set the level that you need.");
+    this.hint = element("span", { className: "muted" }, "None was given: set your own.");
     container.classList.add("threshold");
     container.append(element("span", {}, "Threshold ", this.level), this.slider, this.reset, this.hint);
   }
