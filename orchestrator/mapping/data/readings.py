@@ -23,6 +23,7 @@ MAX_READINGS = 5_000_000
 BLANKS: dict[str, np.ndarray[Any, Any]] = {
     "rounds": np.array(0, np.intp),
     "scores": np.array(np.nan),
+    "errors": np.array(0.0),
     "nodes": np.array("", TEXT),
     "sensors": np.array("", TEXT),
     "times": np.array("", TEXT),
@@ -68,6 +69,7 @@ class Readings:
     Every position is finite, and so is every value but that of a below-floor reading whose floor is unknown.
     ``rows`` numbers the readings as they were given, and ``left_out`` counts the refused ones by cause.
     ``labels`` are names for people, such as an SSID beside the MAC address in ``transmitters``.
+    A row that is an estimate, such as a remembered level, has its standard deviation in ``errors``.
     """
 
     positions: Floats
@@ -79,6 +81,7 @@ class Readings:
     crs: str | None
     rounds: Indices
     scores: Floats
+    errors: Floats
     nodes: Texts
     sensors: Texts
     times: Texts

@@ -38,6 +38,11 @@ class Unit:
         return self.label.lower().startswith("db")
 
     @property
+    def is_power(self) -> bool:
+        """Whether values are radio power, in watts or in decibels over them."""
+        return self._key in _DBM_OFFSET
+
+    @property
     def limit(self) -> float:
         """The largest magnitude that can be a measurement."""
         return MAX_DECIBELS if self.is_decibel else MAX_LINEAR

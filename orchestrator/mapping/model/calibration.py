@@ -1,0 +1,39 @@
+"""The one calibration: the factor by which the model's variance has proved wrong around each reading."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import nearest
+
+NEIGHBOURS = 24
+# How many readings the usual factor counts for beside the local ones. The likeliest is taken.
+PRIOR_READINGS = (2.5, 8.0, 25.0, 80.0)
+# One hot spot can make up most of the mean, which would widen the intervals of all the quiet ground.
+MAX_OVER_QUARTILE = 10.0
+
+
+def local_factors(tree: KDTree, squared_z: Floats, usual: float) -> Floats:
+    """``squared_z`` is each held-out error squared, over its variance. ``usual`` is their expected mean."""
+    distance, index = nearest(tree, tree.data, NEIGHBOURS)
+    weights, ratios = taper(distance), squared_z / usual
+    total, weight = (weights * ratios[index]).sum(axis=1), weights.sum(axis=1)
+
+    def misfit(prior: float) -> float:
+        """Of each error by the others' factor, under Student's law with 4 degrees of freedom."""
+        others = np.maximum(total - ratios + prior, prior) / np.maximum(weight - 1 + prior, prior)
+        return float(np.sum(np.log(others) + 5 * np.log1p(ratios / others / 4)))
+
+    prior = min(PRIOR_READINGS, key=misfit)
+    return np.asarray(usual * (total + prior) / (weight + prior))
+
+
+def usual_factor(squared_z: Floats, expected: float = 1.0, prior_readings: float = PRIOR_READINGS[0]) -> float:
+    """The mean of ``squared_z``, drawn towards ``expected`` as if by so many more readings."""
+    most = MAX_OVER_QUARTILE * np.quantile(squared_z, 0.75) if len(squared_z) else 0.0
+    return float((np.minimum(squared_z, most).sum() + prior_readings * expected) / (len(squared_z) + prior_readings))
+
+
+def taper(distance: Floats) -> Floats:
+    """Weights that fall to 0 at the last neighbour, so that nothing jumps where another takes its place."""
+    return np.asarray(1.0 - distance / np.maximum(distance[:, -1:], np.finfo(float).tiny))

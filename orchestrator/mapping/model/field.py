@@ -1,0 +1,161 @@
+"""One transmitter's signal, conditioned on its readings and on the scans that missed it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import nearest
+from orchestrator.mapping.model.calibration import local_factors, taper, usual_factor
+from orchestrator.mapping.model.censoring import DAMPING, Detection
+from orchestrator.mapping.model.fitting import blocks_of
+from orchestrator.mapping.model.kernel import Kernel, Observations
+from orchestrator.mapping.model.patches import Patches
+from orchestrator.mapping.model.signal import Signal
+from orchestrator.mapping.model.solver import Solver
+
+# For finding the telling readings, the next floor is as far as this many gaps between scans.
+FLOOR_GAPS = 3.0
+# Far from where a transmitter is heard, a few misses say as much as many. It keeps as many as it has
+# readings, or its share of this number if that is more, and never fewer than the second.
+MISSES, LEAST_MISSES = 20_000, 40
+PASSES = 4
+# Before the first pass a miss says little: it is at its bound, with this variance in dB².
+_FIRST_VARIANCE = 100.0
+# The site's calibration counts for this many readings in that of one transmitter.
+SITE_READINGS = 20.0
+_BLENDED = 5
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What is known of one transmitter. A row that is ``missed`` has its bound as its level."""
+
+    xy_m: Floats
+    floor: Indices
+    levels: Floats
+    missed: Mask
+    counts: Floats
+    errors: Floats
+    spacing_m: Floats
+
+    @classmethod
+    def of(cls, signal: Signal) -> "Rows":
+        scans, entries = signal.scans, signal.scans.entries(signal.transmitter)
+        heard, (missed, bounds) = scans.counts.indices[entries], scans.missed_by(signal.transmitter)
+        beside = np.convolve(np.bincount(scans.floor[heard], minlength=len(scans.floors)), [1, 1, 1])[1:-1] > 0
+        kept = np.flatnonzero(beside[scans.floor[missed]])
+        if len(kept) > (most := max(len(heard), MISSES // len(scans.listed), LEAST_MISSES)):
+            places, gap_m = np.column_stack([scans.xy_m, scans.floor * FLOOR_GAPS * scans.gap_m]), scans.gap_m
+            away_m = KDTree(places[heard]).query(places[missed[kept]])[0]
+            worth = np.round(scans.spacing_m[missed[kept]] / (away_m + gap_m / 4) ** 2 * gap_m, 6)
+            kept = np.sort(kept[np.argsort(-worth, kind="stable")[:most]])
+        rows, none = np.append(heard, missed[kept]), np.zeros(len(kept))
+        return cls(
+            scans.xy_m[rows],
+            scans.floor[rows],
+            np.append(scans.levels[entries], bounds[kept]),
+            np.arange(len(rows)) >= len(heard),
+            np.append(scans.counts.data[entries], none + 1),
+            np.append(scans.errors[entries], none),
+            scans.spacing_m[rows],
+        )
+
+    def joined(self, other: "Rows") -> "Rows":
+        return Rows(*(np.concatenate([column, getattr(other, name)]) for name, column in vars(self).items()))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Those rows as the solver takes them. Each miss is a stand-in value with a variance of its own."""
+
+    signal: Signal
+    rows: Rows
+    observations: Observations
+    patches: Patches
+
+    @classmethod
+    def of(cls, signal: Signal, rows: Rows) -> "Evidence":
+        points = signal.inputs(rows.xy_m, rows.floor)
+        # Rounding removes the last bits, in which readings that differ by a gain or an offset would disagree.
+        values = np.round(rows.levels - signal.mean_db, 6)
+        values[rows.missed] = np.minimum(values, points.get("path", values))[rows.missed]
+        extra = np.where(rows.missed, _FIRST_VARIANCE, round(signal.scans.repeat_variance, 6) / rows.counts)
+        patches = Patches(places_of(signal, points["xy"], rows.floor), np.argsort(-rows.spacing_m, kind="stable"))
+        return cls(signal, rows, Observations(points, values, extra), patches)
+
+    @property
+    def bounds(self) -> Floats:
+        """What each row had to pass to be heard."""
+        return np.round(np.where(self.rows.missed, self.rows.levels, self.signal.scans.weakest_db) - self.signal.mean_db, 6)
+
+    def blocks(self, entries: int) -> list[Observations]:
+        """For the fit."""
+        return [self.observations.take(rows) for rows in blocks_of(self.patches.places, self.patches.coarse_first, entries)]
+
+
+class Field:
+    """Levels are in dB from ``signal.mean_db``. ``usual`` is the site's factor of calibration."""
+
+    def __init__(self, evidence: Evidence, kernel: Kernel, detection: Detection, usual: float | None = None) -> None:
+        self.signal, self.rows, self._site_factor = evidence.signal, evidence.rows, usual
+        missed, bounds, own = self.rows.missed, evidence.bounds, detection
+        self.solver = Solver(kernel, evidence.observations, evidence.patches)
+        for _ in range(PASSES if missed.any() else 0):
+            mean, variance = self.solver.leave_one_out()
+            own = replace(detection, rate=detection.for_one(mean - bounds, variance, missed, own.rate))
+            known = own.stand_ins(self.solver.observations, missed, bounds, mean, variance, DAMPING)
+            self.solver = self.solver.with_observations(known)
+        self.evidence = replace(evidence, observations=self.solver.observations)
+        self.detection = own if missed.any() else None
+
+    @cached_property
+    def held_out(self) -> tuple[Floats, Floats]:
+        """The mean and the variance of each row's level, from all other rows and before calibration."""
+        mean, variance = self.solver.leave_one_out()
+        return mean, variance + np.where(self.rows.missed, 0.0, self.solver.observations.extra)
+
+    @cached_property
+    def squared_z(self) -> Floats:
+        """Of each heard row: its held-out error squared, over the variance that the model gave it."""
+        heard = ~self.rows.missed
+        mean, variance = (part[heard] for part in self.held_out)
+        if self.detection and self.signal.scans.listing != "serving":
+            _, rise, variance = self.detection.audible(mean - self.evidence.bounds[heard], variance)
+            mean = mean + rise
+        return np.asarray((self.solver.observations.values[heard] - mean) ** 2 / variance)
+
+    @cached_property
+    def usual(self) -> float:
+        if self._site_factor is None:
+            return usual_factor(self.squared_z)
+        return usual_factor(self.squared_z, self._site_factor, SITE_READINGS)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.evidence.patches.places[~self.rows.missed])
+
+    @cached_property
+    def factors(self) -> Floats:
+        """Of calibration, at each heard row."""
+        return local_factors(self._tree, self.squared_z, self.usual)
+
+    def around(self, places: Floats) -> tuple[Floats, Floats, Floats, Indices]:
+        """The factor of calibration and the error of the rows around each place; and the nearest heard row."""
+        distance, row = nearest(self._tree, places, _BLENDED)
+        reach = FLOOR_GAPS * self.signal.scans.gap_m / self.signal.scans.side_m
+        weights = taper(distance) / (1 + np.square(np.square(distance / reach)))
+        # With no reading near, the usual figures hold.
+        total, errors = weights.sum(axis=1) + 0.02, self.rows.errors[~self.rows.missed] ** 2
+        factor = ((weights * self.factors[row]).sum(axis=1) + 0.02 * self.usual) / total
+        error = ((weights * errors[row]).sum(axis=1) + 0.02 * errors.mean()) / total if errors.any() else 0 * total
+        return factor, np.sqrt(error), distance[:, 0], row[:, 0]
+
+
+def places_of(signal: Signal, xy: Floats, floor: Indices) -> Floats:
+    """Coordinates in which the nearest readings are the telling ones."""
+    if len(signal.scans.floors) == 1:
+        return xy
+    return np.column_stack([xy, floor * round(FLOOR_GAPS * signal.scans.gap_m / signal.scans.side_m, 6)])

@@ -1,0 +1,282 @@
+"""What a survey's readings say of every transmitter, anywhere on the site."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from threading import RLock
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr
+
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.positions import evenly
+from orchestrator.mapping.data.scans import Scans
+from orchestrator.mapping.interfaces import Z_90
+from orchestrator.mapping.locating.locator import Locator
+from orchestrator.mapping.model.field import Evidence, Field, Rows, places_of
+from orchestrator.mapping.model.kernel import Kernel
+from orchestrator.mapping.model.shared import MAX_TRANSMITTERS, Shared, first_kernel, learn
+from orchestrator.mapping.model.signal import PriorMap, Signal
+from orchestrator.mapping.model.spots import Spots
+from orchestrator.mapping.threads import one_thread
+
+# Unsurveyed ground may hold a wall, a hill or a transmitter that no reading shows. That doubt grows to this
+# many dB over this share of the survey's side, and is alike over as far.
+UNSURVEYED_DB, UNSURVEYED_RANGE = 12.0, 0.25
+# A map shows the level at which a transmitter is heard. Where it is strong enough to be heard less often than
+# this, the map sinks to its true level, under the receiver's floor.
+RARELY = 0.25
+# About how many parameters a small survey decides. Held-out errors look smaller by that much.
+FITTED_PARAMETERS = 6
+_CHUNK = 50_000
+_KEPT_FIELDS = 24
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where a transmitter is asked about. Floors and transmitters are indices into those of the scans."""
+
+    xy_m: Floats
+    floor: Indices
+    transmitter: Indices
+
+    @classmethod
+    def on(cls, xy_m: Floats, floor: Indices | int = 0, transmitter: Indices | int = 0) -> "Points":
+        return cls(xy_m, np.broadcast_to(floor, len(xy_m)), np.broadcast_to(transmitter, len(xy_m)))
+
+    def take(self, rows: Indices | slice) -> "Points":
+        return Points(self.xy_m[rows], self.floor[rows], self.transmitter[rows])
+
+    def __len__(self) -> int:
+        return len(self.xy_m)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A new reading at each point, in dB.
+
+    ``level`` is its mean whether it is heard or not, and ``value`` what a map shows. ``error`` is the root
+    mean square of the reading about the value. Of that, ``noise`` is the part that no other reading shares,
+    and ``unsurveyed`` the doubt about ground far from the scans. ``rise`` is how much stronger it would be if
+    a lone strong reading nearby were a transmitter's. ``audible`` is the probability that it is strong enough
+    to be heard, and ``heard`` that a scan lists it.
+    """
+
+    level: Floats
+    value: Floats
+    error: Floats
+    noise: Floats
+    unsurveyed: Floats
+    rise: Floats
+    audible: Floats
+    heard: Floats
+
+    @property
+    def std(self) -> Floats:
+        """Such that value ± 1.645 std is a 90 % interval, which also reaches the ``rise``."""
+        return np.asarray(np.hypot(self.error, self.rise / Z_90))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Nothing is worked out before it is needed, so that a stored map opens at once.
+
+    ``path_loss`` looks for sources in readings that are decibels. ``known`` are the shared parameters, if
+    they were fitted before.
+    """
+
+    scans: Scans
+    prior: PriorMap | None = None
+    path_loss: bool = True
+    spots: Spots = field(default_factory=Spots)
+    known: Shared | None = None
+    _added: tuple[Points, Floats] | None = None
+
+    def predict(self, points: Points) -> Prediction:
+        columns = np.empty((8, len(points)))
+        with self._lock, one_thread():
+            for transmitter, rows in _by_transmitter(points, _CHUNK):
+                columns[:, rows] = self._predict(self._field(transmitter), points.take(rows))
+        return Prediction(*columns)
+
+    def covariance(self, points: Points) -> Floats:
+        """Of the errors at every two points, in dB². It leaves out the noise, so its diagonal is
+        ``error``² − ``noise``² of their prediction."""
+        found, xy = self.predict(points), self.scans.plane(points.xy_m)
+        matrix = np.zeros((len(points), len(points)))
+        alike = np.exp(-np.minimum(cdist(xy, xy) / UNSURVEYED_RANGE, 30.0)) * (points.floor[:, None] == points.floor)
+        with self._lock, one_thread():
+            for transmitter, rows in _by_transmitter(points, len(points)):
+                own, some = self._field(transmitter), points.take(rows)
+                places = places_of(own.signal, xy[rows], some.floor)
+                factor, remembered, *_ = own.around(places)
+                block = own.solver.covariance(own.signal.inputs(some.xy_m, some.floor), places)
+                block *= np.sqrt(np.outer(factor, factor))
+                block += np.outer(remembered, remembered) * alike[np.ix_(rows, rows)]
+                wanted = np.maximum(found.error[rows] ** 2 - found.noise[rows] ** 2 - found.unsurveyed[rows] ** 2, 0)
+                scale = np.sqrt(wanted / np.maximum(block.diagonal(), 1e-12))
+                matrix[np.ix_(rows, rows)] = block * np.outer(scale, scale)
+        return np.asarray(matrix + np.outer(found.unsurveyed, found.unsurveyed) * alike)
+
+    def sample(self, points: Points, count: int, rng: np.random.Generator) -> Floats:
+        """``count`` rows of plausible levels at these points, in dB and without the noise."""
+        matrix = self.covariance(points)
+        size = np.sqrt(np.maximum(matrix.diagonal(), 1e-12))
+        with one_thread():
+            root = _root(matrix / np.outer(size, size))
+            return np.asarray(self.predict(points).value + size * (rng.normal(size=(count, len(points))) @ root.T))
+
+    def leave_one_out(self, transmitter: int = 0) -> tuple[Points, Floats, Prediction]:
+        """The positions where the transmitter was heard, its levels there, and each predicted from all others."""
+        with self._lock, one_thread():
+            own = self._field(transmitter)
+            heard, (mean, variance) = ~own.rows.missed, own.held_out
+            points = Points.on(own.rows.xy_m[heard], own.rows.floor[heard], transmitter)
+            noise = self.kernel.noise_variance(own.solver.observations.points)[heard] * own.factors
+            columns = self._shown(own, points, mean[heard], variance[heard] * own.factors, noise, np.zeros(len(points)))
+        return points, own.rows.levels[heard], Prediction(*columns)
+
+    def condition(self, points: Points, levels: Floats) -> "Posterior":
+        """With further readings in dB. The parameters and the sources stay as they were fitted."""
+        if self._added is not None:
+            columns = zip(vars(self._added[0]).values(), vars(points).values(), strict=True)
+            points, levels = Points(*map(np.concatenate, columns)), np.append(self._added[1], levels)
+        other = replace(self, known=self.shared, _added=(points, levels))
+        vars(other).update(locator=self.locator, kernel=self.kernel)
+        return other
+
+    def unsurveyed(self, xy_m: Floats, floor: Indices) -> Floats:
+        """From 0 among the scans of each point's floor, to 1 far past the widest gap between them."""
+        beyond_m = np.empty(len(xy_m))
+        for number in np.unique(floor).tolist():
+            rows, ground = floor == number, self.scans.on_floors[number]
+            beyond_m[rows] = self._walked[number].query(xy_m[rows])[0] - ground.widest_m
+        return np.asarray(-np.expm1(-np.maximum(beyond_m, 0.0) / (UNSURVEYED_RANGE * self.scans.side_m)))
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.scans)
+
+    @cached_property
+    def shared(self) -> Shared:
+        """What all transmitters have in common."""
+        with self._lock, one_thread():
+            return self.known or learn(first_kernel(self._sample), self._sample)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return first_kernel(self._sample[:1]).with_values(self.shared.values)
+
+    def _predict(self, own: Field, points: Points) -> list[Floats]:
+        inputs = own.signal.inputs(points.xy_m, points.floor)
+        places = places_of(own.signal, inputs["xy"], points.floor)
+        (mean, variance), (factor, remembered, distance, row) = own.solver.predict(inputs, places), own.around(places)
+        factor *= 1 + FITTED_PARAMETERS / len(self.scans.levels)
+        noise = factor * (self.kernel.noise_variance(inputs) + self.scans.repeat_variance)
+        unsurveyed = UNSURVEYED_DB * self.unsurveyed(points.xy_m, points.floor)
+        columns = self._shown(own, points, mean, factor * variance + noise + remembered**2, noise, unsurveyed)
+        # At the very position of a reading its fading is known. Files round positions to centimetres.
+        read = distance <= min(0.02 / self.scans.side_m, 1e-4)
+        columns[1][read] = own.rows.levels[row[read]]
+        for floor in np.unique(self.spots.floor[self.spots.transmitter == own.signal.transmitter]).tolist():
+            among, rows = (self.spots.transmitter == own.signal.transmitter) & (self.spots.floor == floor), points.floor == floor
+            rise, chance = self.spots.rise(among, points.xy_m[rows], columns[1][rows], self._walked[floor])
+            columns[1][rows] += chance * rise
+            columns[2][rows] = np.hypot(columns[2][rows], np.sqrt(chance * (1 - chance)) * rise)
+            columns[5][rows] = (1 - chance) * rise
+        return columns
+
+    def _shown(
+        self, own: Field, points: Points, mean: Floats, variance: Floats, noise: Floats, unsurveyed: Floats
+    ) -> list[Floats]:
+        """The columns of a prediction, from the moments of the level."""
+        level, variance = mean + own.signal.mean_db, variance + unsurveyed**2
+        value, square, audible, rate = level, variance, np.ones(len(level)), 1.0
+        if own.detection is not None:
+            audible, rise, if_heard = own.detection.audible(level - self.scans.weakest_db, variance - unsurveyed**2)
+            # A serving log lists a transmitter by its rank, which says nothing of its level or of dropouts.
+            if self.scans.listing != "serving":
+                share = -np.expm1(-audible / RARELY) / -np.expm1(-1 / RARELY)
+                value = level + share * rise
+                square = share * (if_heard + unsurveyed**2) + (1 - share) * variance + share * (1 - share) * rise**2
+            audible = ndtr((level - self.scans.weakest_db - own.detection.offset) / np.sqrt(variance + own.detection.softness**2))
+            rate = own.detection.rate
+        # Nothing stronger than was read is shown, since a peak between readings may be anywhere or nowhere.
+        shown = value if self.prior else np.minimum(value, own.rows.levels[~own.rows.missed].max())
+        error = np.sqrt(square + (value - shown) ** 2)
+        kept = np.sqrt(np.minimum(square / variance, 1.0))
+        return [level, shown.copy(), error, np.sqrt(noise) * kept, unsurveyed * kept, 0 * level, audible, rate * audible]
+
+    def _field(self, transmitter: int) -> Field:
+        if (found := self._fields.get(transmitter)) is None:
+            evidence = self._evidence(transmitter)
+            found = self._fields[transmitter] = Field(evidence, self.kernel, self.shared.detection, self.shared.calibration)
+        # A site may have thousands, so only the last few keep their factors.
+        if found not in self._recent:
+            self._recent.append(found)
+            if len(self._recent) > _KEPT_FIELDS:
+                self._recent.popleft().solver.forget()
+        return found
+
+    def _evidence(self, transmitter: int) -> Evidence:
+        if transmitter in self._sampled and self._added is None:
+            return self._sampled[transmitter]
+        sources = self.locator.of(transmitter).sources if self._has_path_loss else None
+        signal = Signal(self.scans, transmitter, sources, self.prior)
+        rows = Rows.of(signal)
+        if self._added is not None:
+            points, own = self._added[0], self._added[0].transmitter == transmitter
+            none = np.zeros(own.sum())
+            rows = rows.joined(Rows(points.xy_m[own], points.floor[own], self._added[1][own], none > 0, none + 1, none, none))
+        return Evidence.of(signal, rows)
+
+    @cached_property
+    def _has_path_loss(self) -> bool:
+        """Named transmitters have it in any unit. A plain survey may be of something else than radio."""
+        listed = self.scans.listed.tolist()
+        if not all(map(self.locator.is_group, listed)):
+            return self.path_loss
+        return self.path_loss and self.scans.scale.is_decibel and any(self.locator.of(n).sources for n in listed)
+
+    @cached_property
+    def _sample(self) -> list[Evidence]:
+        """Transmitters of every size. They are chosen by their readings alone, so that names do not matter."""
+        scans = self.scans
+        sizes, sums = np.diff(scans.counts.indptr), np.bincount(scans.transmitters(), scans.counts.indices, len(scans.ids))
+        usable = scans.listed[sizes[scans.listed] >= min(8, sizes[scans.listed].max())]
+        chosen = usable[np.lexsort((sums[usable], sizes[usable]))][evenly(len(usable), MAX_TRANSMITTERS)].tolist()
+        self._sampled.update({transmitter: self._evidence(transmitter) for transmitter in chosen})
+        return [self._sampled[transmitter] for transmitter in chosen]
+
+    @cached_property
+    def _walked(self) -> list[KDTree]:
+        trees = [ground.tree for ground in self.scans.on_floors]
+        if self._added is None:
+            return trees
+        points = self._added[0]
+        return [KDTree(np.vstack([tree.data, points.xy_m[points.floor == n]])) for n, tree in enumerate(trees)]
+
+    _fields: dict[int, Field] = field(default_factory=dict, init=False, repr=False)
+    _sampled: dict[int, Evidence] = field(default_factory=dict, init=False, repr=False)
+    _recent: deque[Field] = field(default_factory=deque, init=False, repr=False)
+    _lock: RLock = field(default_factory=RLock, init=False, repr=False)
+
+
+def _by_transmitter(points: Points, most: int) -> Iterator[tuple[int, Indices]]:
+    order = np.argsort(points.transmitter, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(points.transmitter[order])) + 1):
+        for start in range(0, len(rows), max(most, 1)):
+            yield int(points.transmitter[rows[0]]), rows[start : start + most]
+
+
+def _root(correlation: Floats) -> Floats:
+    """Rounding can leave a smooth field's matrix slightly indefinite, which its eigenvalues then mend."""
+    try:
+        return np.linalg.cholesky(correlation + 1e-3 * np.eye(len(correlation)))
+    except np.linalg.LinAlgError:
+        sizes, vectors = np.linalg.eigh(correlation)
+        root = vectors * np.sqrt(np.maximum(sizes, 0.0))
+        return np.asarray(root / np.maximum(np.linalg.norm(root, axis=1, keepdims=True), 1e-9))
