@@ -25,7 +25,7 @@ from orchestrator.mapping import (
     suggest,
 )
 from orchestrator.mapping.data.arrays import Floats, Indices
-from orchestrator.mapping.layers import strongest
+from orchestrator.mapping.data.rows import strongest
 
 LEVELS = (0.15, 0.5, 0.85)
 BINS = (0, 0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 0.98, 1)

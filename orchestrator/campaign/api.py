@@ -9,7 +9,7 @@ from orchestrator.campaign.mqtt.runner import Runner
 from orchestrator.campaign.result import RunResult
 from orchestrator.campaign.settings import Campaign
 from orchestrator.mapping import Reconstructor, Strategy
-from orchestrator.mapping.priors.method import require_kriging
+from orchestrator.mapping.reconstruction import require_kriging
 from protocols.broker import Broker, as_broker
 from protocols.link import CONNECT_WAIT_S
 from protocols.results import Status

@@ -14,13 +14,14 @@ from pydantic import (
     model_validator,
 )
 
-from orchestrator.campaign.prior import prior_of
+from orchestrator.campaign.prior import read_campaign_prior
 from orchestrator.errors import InputError
 from orchestrator.ground import read_mask, read_plans
 from orchestrator.ground.plans import MAX_PLANS
-from orchestrator.mapping import FloorPlan, Outline, Strategy, Unit, method_named, strategy_named
+from orchestrator.mapping import FloorPlan, Outline, Prior, Strategy, Unit, method_named, strategy_named
 from orchestrator.mapping.catalogue import CHOICES, check_choice
 from orchestrator.mapping.data.grid import Bounds, Grid, size_from_text
+from orchestrator.mapping.reconstruction import require_kriging
 from protocols.broker import BrokerSettings
 from protocols.messages import MAX_LABEL_LENGTH
 from protocols.topics import check_name
@@ -169,12 +170,19 @@ class Campaign(BaseModel):
         """Only for settings that a user has just given: the files of a stored run may be gone."""
         if "folder" in (info.context or {}):
             self.ground()
-            prior_of(self)
+            self.prior_map()
         return self
 
     def ground(self) -> tuple[Outline | None, tuple[FloorPlan, ...]]:
         """The mask and the floor plans, as their files have them now."""
         return read_mask(self.mask) if self.mask else None, read_plans(self.plan, self.plan_size)
+
+    def prior_map(self) -> Prior | None:
+        """The prior, as its file has it now. One that is unusable, or that the method rules out, is an InputError."""
+        if self.prior is None:
+            return None
+        require_kriging(self.method)
+        return read_campaign_prior(self.prior, self.transmitters)
 
     def chooser(self) -> Strategy:
         """The built-in strategy that these settings describe."""

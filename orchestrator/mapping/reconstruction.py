@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from orchestrator.errors import InputError, NoMapError
+from orchestrator.mapping.assembly.site_model import Rise, SiteModel
+from orchestrator.mapping.assembly.whole_map import whole_map
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
@@ -12,12 +14,10 @@ from orchestrator.mapping.data.outline import FloorPlan, Outline
 from orchestrator.mapping.data.readings import Readings, Survey
 from orchestrator.mapping.data.site_layout import lay_out_site
 from orchestrator.mapping.interfaces import Reconstructor
-from orchestrator.mapping.layers import is_layered, map_layers, named_transmitter
 from orchestrator.mapping.maps.radio_map import RadioMap
-from orchestrator.mapping.priors.layer import require_one_layer
-from orchestrator.mapping.priors.method import KrigingWithPrior, require_kriging
+from orchestrator.mapping.methods.kriging import Kriging
+from orchestrator.mapping.priors.lookup import place
 from orchestrator.mapping.priors.prior import Prior
-from orchestrator.mapping.single_layer import map_layer
 
 
 def reconstruct(
@@ -40,10 +40,9 @@ def reconstruct(
 
     With a ``mask`` the map spans that site, and is empty outside it. Without one, ``plans`` are the site.
     ``threshold`` is the level, in the readings' unit, from which a cell is covered.
-    A ``prior`` shapes the map as far as the readings, which must be of one layer, bear it out.
+    A ``prior`` shapes the map as far as the readings bear it out.
 
-    Readings of several transmitters or floors give the strongest signal, with ``layers``; their method is
-    kriging.
+    Readings of several transmitters or floors give the strongest signal, with ``layers``.
 
     >>> positions = [(x, y) for x in range(0, 101, 20) for y in range(0, 51, 10)]
     >>> radio_map = reconstruct(Survey(positions, [-50 - x / 5 for x, _ in positions]), grid=10)
@@ -85,6 +84,7 @@ def map_readings(
     threshold: float | None = None,
     outline: Outline | None = None,
     prior: Prior | None = None,
+    rises: Sequence[Rise] = (),
 ) -> RadioMap:
     """Make a map on a grid that is already laid out, for a campaign's ``sensors_m`` if there are any.
 
@@ -93,17 +93,32 @@ def map_readings(
     readings = _mappable(readings)
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"a threshold is a finite number, not {threshold}")
+    site = site_model(readings, frame, grid, method, drop_outliers=drop_outliers, prior=prior, rises=rises)
+    return whole_map(site, sensors_m=sensors_m, threshold=threshold, outline=outline)
+
+
+def site_model(
+    readings: Readings,
+    frame: Frame,
+    grid: Grid,
+    method: str | Reconstructor,
+    *,
+    drop_outliers: bool = False,
+    prior: Prior | None = None,
+    rises: Sequence[Rise] = (),
+) -> SiteModel:
+    """The model under a map, before anything is fitted."""
     if prior is not None:
         require_kriging(method)
-        require_one_layer(readings)
-        method = KrigingWithPrior.of(prior, frame, readings.unit)
-    given = readings, frame, grid, method, sensors_m
-    if is_layered(readings):
-        radio_map = map_layers(*given, drop_outliers=drop_outliers, threshold=threshold, outline=outline)
-    else:
-        radio_map = map_layer(*given, drop_outliers=drop_outliers, outline=outline)
-        radio_map = replace(radio_map, transmitter=named_transmitter(readings, frame, grid))
-    return replace(radio_map, threshold=threshold)
+        method = replace(method if isinstance(method, Kriging) else Kriging(), prior=place(prior, frame, readings.unit))
+    return SiteModel(readings, frame, grid, method, drop_outliers, tuple(rises))
+
+
+def require_kriging(method: object) -> None:
+    """A prior is a term of the one model, which no other method has."""
+    if not (method in ("auto", "kriging") or isinstance(method, Kriging)):
+        name = method if isinstance(method, str) else type(method).__name__
+        raise InputError(f"a map with a prior is made by kriging, not by {name}: leave out one of the two")
 
 
 def _mappable(readings: Readings) -> Readings:

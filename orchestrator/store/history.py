@@ -1,5 +1,6 @@
 """Reads runs back."""
 
+import logging
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -10,13 +11,15 @@ import sqlalchemy as sa
 
 from orchestrator.campaign.engine.events import Batch
 from orchestrator.campaign.engine.journal import Progress
+from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.engine.transmitters import to_map
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.campaign.mqtt.map_messages import QUALITY
 from orchestrator.campaign.result import Reading, ReadingKey, RunResult, table_of
 from orchestrator.campaign.settings import Campaign
-from orchestrator.mapping import RadioMap, Unit
-from orchestrator.mapping.layers.storage import PREFIX, layers_from_arrays
+from orchestrator.errors import InputError
+from orchestrator.mapping import RadioMap, Reconstructor, Unit
+from orchestrator.mapping.assembly.storage import PREFIX, layers_from_arrays
 from orchestrator.store import packing
 from orchestrator.store.database import Database
 from orchestrator.store.schema import WAKE_OF_READING, batches, maps, readings, rosters, runs, setups, wakes
@@ -120,7 +123,8 @@ class History:
         if any(key.startswith(PREFIX) for key in arrays) and (progress := self.progress(run_id)):
             mapped, _ = to_map(list(progress.readings.values()), progress.setup.campaign.transmitters)
             table = (radio_map.memory and radio_map.memory.readings) or table_of(mapped, unit, frame)
-            return replace(radio_map, layers=layers_from_arrays(arrays, table, frame, grid))
+            method = _with_prior(progress.setup) if quality.prior and not quality.prior.unused else None
+            return replace(radio_map, layers=layers_from_arrays(arrays, table, frame, grid, method))
         transmitter, floor = packing.unpack_names(arrays)
         return replace(radio_map, transmitter=transmitter, floor=floor)
 
@@ -218,3 +222,12 @@ def _readings(connection: sa.Connection, number: int, roster: Roster) -> dict[Re
     }
     # Not in SQL, where the order of text depends on the database's locale.
     return dict(sorted(found.items()))
+
+
+def _with_prior(setup: Setup) -> Reconstructor | None:
+    """A prior is too large to keep with every run, so it is read from where the run found it."""
+    try:
+        return setup.kriging_with_prior()
+    except InputError as error:
+        logging.getLogger(__name__).warning("each transmitter's map is made without the prior: %s", error)
+        return None

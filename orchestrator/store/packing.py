@@ -21,8 +21,9 @@ from orchestrator.campaign.settings import Campaign
 from orchestrator.errors import InputError
 from orchestrator.ground import read_plans
 from orchestrator.mapping import FloorPlan, Grid, Outline, RadioMap
+from orchestrator.mapping.assembly.storage import layers_to_arrays
 from orchestrator.mapping.data.frame import Frame
-from orchestrator.mapping.layers import layers_to_arrays
+from orchestrator.mapping.maps.draws import Draws, DrawsByFloor
 from orchestrator.mapping.maps.layers import Transmitter
 from orchestrator.mapping.maps.memory import Memory
 from orchestrator.numpy_headers import retried_on_parser_race
@@ -50,6 +51,7 @@ def pack_map(radio_map: RadioMap) -> bytes:
         std=radio_map.std,
         far=radio_map.far,
         gap_m=radio_map.gap_m,
+        **_draws(radio_map),
         audible=radio_map.audible,
         rmse=radio_map.rmse,
         age=radio_map.age,
@@ -57,6 +59,19 @@ def pack_map(radio_map: RadioMap) -> bytes:
         **({} if radio_map.memory is None else radio_map.memory.to_arrays()),
         **({} if radio_map.layers is None else layers_to_arrays(radio_map.layers)),
     )
+
+
+def _draws(radio_map: RadioMap) -> dict[str, Any]:
+    if radio_map.draws is None:
+        return {}
+    cells = (radio_map.layers or radio_map).values.reshape(-1, *radio_map.grid.shape)
+    floors = radio_map.layers.floors if radio_map.layers else (radio_map.floor or "",)
+    found = (radio_map.draws.on(floor, radio_map.grid, ~np.isnan(own)) for floor, own in zip(floors, cells, strict=True))
+    return {_draws_key(floor): draws and draws.to_array() for floor, draws in zip(floors, found, strict=True)}
+
+
+def _draws_key(floor: str) -> str:
+    return "draws_" + floor.encode().hex()
 
 
 def unpack_names(arrays: Mapping[str, Any]) -> tuple[Transmitter | None, str | None]:
@@ -68,12 +83,14 @@ def with_site(
     radio_map: RadioMap, arrays: Mapping[str, Any], details: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> RadioMap:
     """A stored map with its outline and threshold, and with what its coverage is worked out from."""
+    drawn = {key: array for key, array in arrays.items() if key.startswith("draws_")}
     return replace(
         radio_map,
         outline=_outline(details),
         threshold=settings.get("threshold"),
         plans=_plans(settings),
         gap_m=arrays.get("gap_m"),
+        draws=DrawsByFloor(lambda floor, _: Draws.from_array(drawn[key]) if (key := _draws_key(floor)) in drawn else None),
         audible=arrays.get("audible"),
         rmse=arrays.get("rmse"),
         age=arrays.get("age"),

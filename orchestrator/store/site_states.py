@@ -2,16 +2,16 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from orchestrator.campaign.learning.site_state import Fleet, Layer, LayerName, SiteState
+from orchestrator.mapping.data.scale import Scale
 from orchestrator.mapping.learning.dynamics import Dynamics
 from orchestrator.mapping.learning.levels import Levels, Observed, Sensors
-from orchestrator.mapping.learning.scale import Scale
 from orchestrator.store import packing
 from orchestrator.store.database import Database
 from orchestrator.store.schema import site_states
@@ -55,7 +55,7 @@ def _blob(state: SiteState, about: object) -> bytes:
     layers = [_columns(layer) for layer in state.layers.values()]
     facts = {name: getattr(state, name) for name in (*_SCALARS, "names", "floors")} | {
         "about": about,
-        "scale": state.scale and asdict(state.scale),
+        "scale": state.scale and {name: getattr(state.scale, name) for name in ("knee", "step", "power")},
         "layers": [[*name, each.levels.repeats, each.levels.unrest] for name, each in state.layers.items()],
     }
     arrays = {f"fleet.{name}": column for name, column in state.fleet.columns().items()}
@@ -75,6 +75,7 @@ def _state(facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> SiteState:
             part: kind(**{each.name: split[f"{part}.{each.name}"][n] for each in fields(kind)})
             for part, kind in _PARTS.items()
         }
+        parts["dynamics"] = parts["dynamics"].completed()
         # Positions depend on the run's frame, so each run fills them in.
         levels = Levels(np.zeros((len(split["slots"][n]), 2)), repeats=repeats, unrest=unrest, **parts)
         layers[LayerName(transmitter, floor)] = Layer(split["slots"][n], split["listed"][n], levels)

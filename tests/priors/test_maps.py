@@ -7,7 +7,7 @@ from orchestrator.errors import InputError
 from orchestrator.mapping import Prior, Survey, reconstruct, rehearse, strategy_named
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.priors.method import KrigingWithPrior
-from orchestrator.mapping.priors.sampling import guided_by
+from orchestrator.mapping.sampling.with_prior import guided_by
 from tests.priors.scenes import CENTRES, error_of, map_of, prior_of, survey_of, town, with_transmitter
 
 TOWN = town()

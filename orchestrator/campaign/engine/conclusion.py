@@ -11,7 +11,6 @@ import numpy as np
 from orchestrator.campaign.engine.degradation import degradation
 from orchestrator.campaign.engine.ledger import Ledger
 from orchestrator.campaign.engine.outcome import Outcome
-from orchestrator.campaign.engine.risen import allowing_for_rises
 from orchestrator.campaign.engine.transmitters import heard, listed, to_map
 from orchestrator.campaign.engine.trust import FULL_TRUST, Trust
 from orchestrator.campaign.learning.learner import Learner
@@ -22,11 +21,9 @@ from orchestrator.campaign.result import Reading, RunResult, table_of, with_cove
 from orchestrator.errors import NoMapError
 from orchestrator.mapping import Reconstructor
 from orchestrator.mapping.data.arrays import Floats
-from orchestrator.mapping.layers import is_layered
-from orchestrator.mapping.layers.scans import MAX_LAYERS
+from orchestrator.mapping.data.scans import MAX_LAYERS
 from orchestrator.mapping.maps.memory import Memory
 from orchestrator.mapping.maps.quality import Quality
-from orchestrator.mapping.methods.kriging import Kriging
 from orchestrator.mapping.reconstruction import map_readings
 
 
@@ -47,11 +44,6 @@ def conclude(
     learned = learner and learner.learn(outcome)
     recalled = recall(setup, learned) if learner and learner.memory and learned else None
     table = recalled.table if recalled else table_of(mapped, setup.unit, setup.frame)
-    # Only the replies show that there are layers, and by then the sensors have been woken.
-    if is_layered(table) and method not in ("auto", "kriging", Kriging()):
-        name = method if isinstance(method, str) else getattr(method, "label", type(method).__name__)
-        warnings.append(f"{name} maps one layer only, so these transmitters or floors are mapped by kriging")
-        method = "auto"
     radio_map = map_readings(
         table,
         setup.frame,
@@ -61,10 +53,10 @@ def conclude(
         drop_outliers=setup.campaign.drop_outliers,
         threshold=setup.campaign.threshold,
         outline=setup.outline,
+        rises=trust.rises(setup.roster, setup.sensors_m),
     )
     if recalled:
         radio_map = recalled.onto(radio_map, setup, len(mapped))
-    radio_map = allowing_for_rises(radio_map, setup, trust)
     suspects = _rows_among(readings, [mapped[row] for row in radio_map.quality.suspects])
     if distrusted := [
         row for row, each in enumerate(readings) if (each.node, each.sensor) in trust.distrusted

@@ -15,7 +15,7 @@ from orchestrator.campaign.learning.steering import Informed
 from orchestrator.campaign.result import table_of
 from orchestrator.mapping import Situation, Strategy, plan_round
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
-from orchestrator.mapping.layers import strongest
+from orchestrator.mapping.data.rows import strongest
 
 # A floor with few sensors still needs about this many readings for a map.
 MIN_PER_FLOOR = 10

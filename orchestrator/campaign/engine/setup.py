@@ -11,14 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from orchestrator.campaign.fleet.roster import Roster
-from orchestrator.campaign.prior import prior_of
 from orchestrator.campaign.settings import Campaign, campaign_from
-from orchestrator.errors import NoMapError
+from orchestrator.errors import InputError, NoMapError
 from orchestrator.mapping import FloorPlan, Grid, Outline, Unit
 from orchestrator.mapping.data.arrays import TEXT, Floats, Mask
 from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import MAX_FLOOR_CELLS
 from orchestrator.mapping.data.site_layout import lay_out_site
-from orchestrator.mapping.layers.assembly import MAX_FLOOR_CELLS
+from orchestrator.mapping.methods.kriging import Kriging
+from orchestrator.mapping.priors.lookup import place
 from protocols.messages import MAX_READINGS_PER_SENSOR
 
 MAX_RUN_READINGS = 2_000_000
@@ -67,6 +68,14 @@ class Setup:
     @cached_property
     def sensors_m(self) -> Floats:
         return self.frame.to_metres(self.roster.positions)
+
+    def kriging_with_prior(self) -> Kriging | None:
+        """The method of a run that has a prior. A run never goes on with another prior than it began with."""
+        if (prior := self.campaign.prior_map()) is None:
+            return None
+        if prior.digest != self.prior_digest:
+            raise InputError(f"the prior {self.campaign.prior} has changed since run {self.run_id} began")
+        return Kriging(prior=place(prior, self.frame, self.unit))
 
 
 def new_run_id() -> str:
@@ -128,7 +137,7 @@ def set_up(run_id: str, campaign: Campaign, roster: Roster, left_out: Counter[st
         warnings,
         outline=outline,
         plans=plans,
-        prior_digest=prior.digest if (prior := prior_of(campaign)) else None,
+        prior_digest=prior.digest if (prior := campaign.prior_map()) else None,
     )
 
 

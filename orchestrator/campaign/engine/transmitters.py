@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from orchestrator.campaign.result import Reading
-from orchestrator.mapping.layers.scans import MAX_LAYERS
+from orchestrator.mapping.data.scans import MAX_LAYERS
 
 MAX_NAMES_SHOWN = 5
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.campaign.result import Reading
-from orchestrator.mapping.data.arrays import Mask
+from orchestrator.mapping.assembly.site_model import Rise
+from orchestrator.mapping.data.arrays import Floats, Mask
 
 SensorName = tuple[str, str]
 
@@ -26,6 +27,15 @@ class Trust:
 
     def believed(self, readings: Iterable[Reading]) -> list[Reading]:
         return [each for each in readings if (each.node, each.sensor) not in self.distrusted]
+
+    def rises(self, roster: Roster, sensors_m: Floats) -> list[Rise]:
+        """``risen`` as a map takes it."""
+        rows = ((roster.index(*name), rise_db) for name, rise_db in self.risen)
+        return [
+            Rise(tuple(sensors_m[row].tolist()), roster.floors[roster.floor_of[row]], rise_db)
+            for row, rise_db in rows
+            if row is not None
+        ]
 
 
 FULL_TRUST = Trust()

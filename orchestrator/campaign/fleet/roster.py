@@ -13,7 +13,7 @@ from orchestrator.campaign.fleet.announcements import Member
 from orchestrator.errors import NoMapError
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.layout import without_fix
-from orchestrator.mapping.layers.scans import MAX_FLOORS
+from orchestrator.mapping.data.scans import MAX_FLOORS
 from protocols.messages import NodeState
 
 

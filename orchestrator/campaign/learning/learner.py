@@ -14,11 +14,10 @@ from orchestrator.campaign.learning.site_state import Layer, LayerName, SiteStat
 from orchestrator.campaign.result import Reading, table_of
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers import strongest
-from orchestrator.mapping.layers.rows import coded
+from orchestrator.mapping.data.rows import coded, strongest
+from orchestrator.mapping.data.scale import Scale
 from orchestrator.mapping.learning.changes import Judgement, Lesson
 from orchestrator.mapping.learning.levels import Observed
-from orchestrator.mapping.learning.scale import Scale
 from orchestrator.mapping.threads import one_thread
 
 # Past these, the layers that are heard least are mapped from each run's own readings.
@@ -86,7 +85,7 @@ class Learner:
         slots = np.array([setup.roster.index(each.node, each.sensor) for each in mapped], np.intp)
         away_m = np.linalg.norm(setup.frame.to_metres(table.positions) - setup.sensors_m[slots], axis=1)
         given = table.values[np.isfinite(table.values)]
-        scale = state.scale or (Scale.of(given, setup.unit) if len(given) else None)
+        scale = state.scale or (Scale.fitted(table.positions[np.isfinite(table.values)], given, setup.unit) if len(given) else None)
         levels = scale.forward(table.values) if scale else table.values
         if len(given):
             levels = np.nan_to_num(levels, nan=min(float(np.nanmin(levels)), self._weakest))

@@ -10,11 +10,11 @@ from orchestrator.campaign.learning.learner import Learned
 from orchestrator.campaign.learning.site_state import Layer, LayerName
 from orchestrator.mapping import RadioMap
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.data.scale import Scale
 from orchestrator.mapping.learning.changes import Lesson
 from orchestrator.mapping.learning.levels import Columns
-from orchestrator.mapping.learning.scale import Scale
-from orchestrator.mapping.learning.widening import nearby_mean, widened
 from orchestrator.mapping.maps.memory import Memory
 from orchestrator.mapping.threads import one_thread
 
@@ -46,13 +46,14 @@ class Recalled:
     age_s: Floats
 
     def onto(self, radio_map: RadioMap, setup: Setup, readings: int) -> RadioMap:
-        """The map of ``table`` as that of a run with so many readings, with what remembering adds."""
+        """The map of ``table`` as that of a run with so many readings, with its memory."""
         tree, centres = KDTree(setup.sensors_m[self.slots]), setup.grid.centres()
-        age = nearby_mean(tree, self.age_s, centres).reshape(setup.grid.shape).round()
+        distance_m, near = nearest(tree, centres, 3)
+        age = np.average(self.age_s[near], 1, 1 / (distance_m + 0.1 * distance_m[:, -1:] + 1e-9) ** 2)
+        age = age.reshape(setup.grid.shape).round()
         values, std = np.full((2, len(setup.roster)), np.nan)
         values[self.slots], std[self.slots] = self.values, self.std
         added = float(np.sqrt(np.mean(self.std**2)))
-        radio_map = widened(radio_map, tree, self.std)
         quality, suspects = radio_map.quality, self.own_rows[radio_map.quality.suspects]
         method = f"{quality.method} with memory"
         return replace(
@@ -97,7 +98,7 @@ def recall(setup: Setup, learned: Learned) -> Recalled | None:
         return None
     table, own_rows = _table(setup, learned, scale, rows, transmitters)
     age_s = np.nanmax(state.fleet.read_at) - state.fleet.read_at[best.slot]
-    std = scale.spread(best.level, best.variance)
+    std = scale.moments(best.level, best.variance)[1]
     return Recalled(table, own_rows, best.slot, scale.inverse(best.level), std, np.nan_to_num(age_s))
 
 
@@ -131,6 +132,7 @@ def _table(
         setup.unit,
         geographic=rest.geographic,
         crs=rest.crs,
+        errors=np.append(scale.moments(rows.level, rows.variance)[1], rest.errors),
         transmitters=transmitters + rest.transmitters.tolist(),
         floors=[roster.floors[floor] for floor in roster.floor_of[rows.slot]] + rest.floors.tolist(),
     )

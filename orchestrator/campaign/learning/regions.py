@@ -8,8 +8,8 @@ from orchestrator.campaign.learning.learner import Learned
 from orchestrator.campaign.learning.site_state import LayerName
 from orchestrator.mapping.data.arrays import Indices
 from orchestrator.mapping.data.positions import DistinctPositions
+from orchestrator.mapping.data.scale import Scale
 from orchestrator.mapping.learning.changes import Change
-from orchestrator.mapping.learning.scale import Scale
 from orchestrator.mapping.quality.error import far_cells
 from protocols.results import ChangedRegion, ChangeWitness
 

@@ -10,8 +10,8 @@ from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.engine.trust import SensorName
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
+from orchestrator.mapping.data.scale import Scale
 from orchestrator.mapping.learning.levels import Columns, Levels
-from orchestrator.mapping.learning.scale import Scale
 
 # A sensor that is missing from the fleet for this many runs is forgotten.
 MAX_ABSENT_RUNS = 200

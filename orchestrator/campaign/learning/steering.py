@@ -11,12 +11,11 @@ from orchestrator.mapping import Plan, Samples, Situation, Strategy
 from orchestrator.mapping.data.arrays import Indices
 from orchestrator.mapping.data.positions import DistinctPositions
 from orchestrator.mapping.learning.changes import Judgement
-from orchestrator.mapping.learning.dynamics import NOISE
 from orchestrator.mapping.learning.revisiting import Due, with_checks
 from orchestrator.mapping.methods.kriging import Kriging
 from orchestrator.mapping.quality.error import estimated_error, far_cells, surveyed_cells
-from orchestrator.mapping.quality.outliers import screen
 from orchestrator.mapping.sampling.target import MARGIN_SIGMAS, MIN_READINGS, UntilError
+from orchestrator.mapping.screening.outliers import screen
 
 MAX_ROUNDS = 12
 # However well a site is known, a change shows only if this much of the budget is read.
@@ -95,9 +94,9 @@ class Informed:
         error = estimated_error(Kriging().fit(samples, grid), grid, cells)
         if error is None:
             return False
-        noise = np.full(len(level), lesson.shown.dynamics[NOISE])
+        noise = np.full(len(level), lesson.shown.dynamics["noise"])
         now, least = (
-            np.sqrt(error**2 + np.mean(scale.spread(level, each) ** 2)) for each in (variance, noise)
+            np.sqrt(error**2 + np.mean(scale.moments(level, each)[1] ** 2)) for each in (variance, noise)
         )
         if np.isinf(self._due().waiting[situation.eligible]).any():
             return bool(now * (1 + MARGIN_SIGMAS / math.sqrt(len(sensors))) <= target)

@@ -10,11 +10,10 @@ from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.engine.trust import FULL_TRUST, Trust
 from orchestrator.campaign.fleet.roster import Placement
 from orchestrator.campaign.learning.learner import Learner
-from orchestrator.campaign.prior import method_with_prior
 from orchestrator.campaign.result import RunResult
 from orchestrator.mapping import Reconstructor, Strategy
 from orchestrator.mapping.data.arrays import Mask
-from orchestrator.mapping.priors.sampling import guided_by
+from orchestrator.mapping.sampling.with_prior import guided_by
 from protocols.results import Status
 
 FLEET_WAIT_S = 10.0
@@ -24,7 +23,7 @@ AllowedSensors = Callable[[Setup, PlanRound | Replace], contextlib.AbstractConte
 
 
 def maths_of_campaign(setup: Setup) -> Maths:
-    if method := method_with_prior(setup):
+    if method := setup.kriging_with_prior():
         return guided_by(method, setup.campaign.chooser()), method
     return setup.campaign.chooser(), setup.campaign.method
 

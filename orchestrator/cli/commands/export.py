@@ -55,7 +55,6 @@ def _map_anew(history: "History", record: "RunRecord", ground: dict[str, Any]) -
     from orchestrator.campaign.engine.conclusion import conclude
     from orchestrator.campaign.engine.outcome import Outcome
     from orchestrator.campaign.engine.setup import on_other_ground
-    from orchestrator.campaign.prior import method_with_prior
     from orchestrator.campaign.result import amend_report
 
     progress = history.progress(record.id)
@@ -66,7 +65,7 @@ def _map_anew(history: "History", record: "RunRecord", ground: dict[str, Any]) -
         progress = replace(progress, setup=on_other_ground(progress.setup, ground))
         note = "this map is made anew for the given site, from the run's own readings alone"
     try:
-        guided = method_with_prior(progress.setup)
+        guided = progress.setup.kriging_with_prior()
     except InputError as error:
         guided, note = None, f"{note}, and without its prior: {error}"
     method = guided or progress.setup.campaign.method

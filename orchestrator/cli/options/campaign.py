@@ -57,7 +57,6 @@ class CampaignFlags:
 
     def over(self, base: "Campaign", **others: object) -> "Campaign":
         """``base``, changed by the flags that were given, and by ``others`` that are not None."""
-        from orchestrator.campaign.prior import prior_of
         from orchestrator.campaign.settings import campaign_from
 
         area = common.parse_area(self.area) if self.area else None
@@ -65,5 +64,5 @@ class CampaignFlags:
             base, **asdict(self) | others | {"area": area, "transmitters": self.transmitters or None}
         )
         campaign.chooser()
-        prior_of(campaign)
+        campaign.prior_map()
         return campaign

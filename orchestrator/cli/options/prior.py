@@ -27,15 +27,12 @@ def prior_and_layer(
     transmitter: str | None,
     floor: str | None,
 ) -> "tuple[Prior | None, Readings]":
-    """The prior, and the readings of the one layer that it is for. Without a prior, all readings."""
-    from orchestrator.mapping.layers import is_layered
-    from orchestrator.mapping.priors.layer import ONE_LAYER, one_layer
+    """The prior, and the readings that it is for: those of the chosen layer, or else all."""
+    from orchestrator.mapping.priors.layer import one_layer
 
     if path is None:
         return None, readings
-    if is_layered(readings := one_layer(readings, transmitter, floor)):
-        raise InputError(f"{ONE_LAYER}, but the readings are of several: give --transmitter or --floor")
-    return _read(path, options, transmitter, floor), readings
+    return _read(path, options, transmitter, floor), one_layer(readings, transmitter, floor)
 
 
 def refuse_overwriting(path: Path | None, out: Path) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from orchestrator.mapping import Survey
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers.rows import coded
+from orchestrator.mapping.data.rows import coded
 from sensor_sim import Population
 from sensor_sim.scans import Scans
 

@@ -6,7 +6,7 @@ from orchestrator.formats.browser.packet import BELOW_FLOOR, READ, Arrays, Packe
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.positions import evenly
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers.rows import coded
+from orchestrator.mapping.data.rows import coded
 
 
 class Dots:

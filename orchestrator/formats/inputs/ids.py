@@ -12,7 +12,7 @@ from orchestrator.formats.tables.numbers import MISSING
 from orchestrator.formats.tables.roles import describe_column
 from orchestrator.formats.tables.table import Table
 from orchestrator.mapping.data.arrays import TEXT, Indices, Texts
-from orchestrator.mapping.layers.rows import coded
+from orchestrator.mapping.data.rows import coded
 
 MAX_ID_LENGTH = 200
 # What Android and modems write for a cell or an access point that they have not identified.

@@ -18,7 +18,7 @@ from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.mapping.data.arrays import Floats, Texts
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers.rows import coded
+from orchestrator.mapping.data.rows import coded
 
 
 @dataclass(frozen=True)

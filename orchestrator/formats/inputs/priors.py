@@ -15,7 +15,7 @@ from orchestrator.formats.tables.loading import load_table
 from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.table import MAX_FILE_MB
 from orchestrator.formats.tables.text import listed, quoted, read_bytes
-from orchestrator.mapping.layers.rows import coded
+from orchestrator.mapping.data.rows import coded
 from orchestrator.mapping.priors.layer import one_layer
 from orchestrator.mapping.priors.prior import Prior
 

@@ -3,7 +3,7 @@
 from orchestrator.errors import InputError
 from orchestrator.formats.tables.text import listed, quoted
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers.rows import coded, is_layered, strongest
+from orchestrator.mapping.data.rows import coded, is_layered, strongest
 from orchestrator.mapping.maps.layers import unknown_name
 
 

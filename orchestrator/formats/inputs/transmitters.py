@@ -30,7 +30,7 @@ from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
 from orchestrator.mapping.data.arrays import TEXT, Floats, Indices, Mask, Texts
-from orchestrator.mapping.layers.rows import coded, storey
+from orchestrator.mapping.data.rows import coded, storey
 
 # What tells apart two cells with one number, as patterns of column names.
 _NETWORK = ("(sim)?slot", "mcc", "mnc|net|operator(name)?")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from orchestrator.mapping.data.arrays import Floats, Mask, Texts
-from orchestrator.mapping.layers.rows import coded
+from orchestrator.mapping.data.rows import coded
 
 _WORDS = re.compile(
     r"(no|lost|kein|keine|sin|pas de|sans) ?(signal|service|coverage|network|net|reception|rx|carrier|cell|"

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from orchestrator.campaign.fleet.roster import Roster
+from orchestrator.mapping.assembly.site_model import SiteModel
 from orchestrator.mapping.coverage import Coverage, assess_coverage, default_threshold
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask, Texts
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers import is_layered, named_transmitter
+from orchestrator.mapping.data.rows import is_layered
 from orchestrator.mapping.maps.layers import MIN_HEARD, NOBODY, Layers, Transmitter
 from orchestrator.mapping.maps.radio_map import RadioMap
 
@@ -98,8 +99,9 @@ class Content:
             return self.map.layers.transmitters
         only = self.map.transmitter
         # A stored map of one layer does not keep its transmitter.
-        if only is None and not is_layered(self.readings):
-            only = named_transmitter(self.readings, self.map.frame, self.map.grid)
+        if only is None and not is_layered(self.readings) and (self.readings.transmitters[~self.readings.below_floor] != "").any():
+            site = SiteModel(self.readings.mappable(), self.map.frame, self.map.grid)
+            only = site.transmitter(int(site.scans.listed[0]))
         return [only] if only else []
 
     @property

@@ -9,8 +9,8 @@ from orchestrator.formats.inputs.points import Points
 from orchestrator.formats.outputs.content import Estimates
 from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.data.layout import MAX_METRES
+from orchestrator.mapping.data.rows import coded
 from orchestrator.mapping.interfaces import Estimate
-from orchestrator.mapping.layers.rows import coded
 from orchestrator.mapping.maps.radio_map import RadioMap
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from orchestrator.campaign.fleet.roster import Roster
 from orchestrator.formats.outputs.content import Content
 from orchestrator.mapping.data.arrays import TEXT
-from orchestrator.mapping.layers import strongest
+from orchestrator.mapping.data.rows import strongest
 
 
 def fleet_columns(content: Content, roster: Roster) -> tuple[dict[str, NDArray[Any]], ...]:

@@ -23,7 +23,7 @@ from orchestrator.mapping import RadioMap, Suggestions
 from orchestrator.mapping.coverage import Outlook
 from orchestrator.mapping.data.arrays import TEXT, Floats, Texts
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers import strongest
+from orchestrator.mapping.data.rows import strongest
 
 NAMES = ("suggestions.csv", "route.gpx", "suggestions.png")
 MAX_NUMBERED = 60

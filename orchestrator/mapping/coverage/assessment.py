@@ -8,7 +8,7 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.mapping.coverage.answer import Coverage, Share
 from orchestrator.mapping.coverage.holes import find_holes
-from orchestrator.mapping.coverage.interval import share_interval
+from orchestrator.mapping.coverage.interval import Shares
 from orchestrator.mapping.coverage.probability import Outlook
 from orchestrator.mapping.data.arrays import Mask
 from orchestrator.mapping.maps.layers import COVERED_DBM
@@ -26,13 +26,13 @@ def assess_coverage(radio_map: RadioMap, threshold: float | None = None) -> Cove
         raise InputError(f"a threshold is a finite number, not {threshold}")
     outlook, grid = Outlook.of(radio_map), radio_map.grid
     probability = outlook.probability(threshold)
-    inside = ~np.isnan(probability)
+    inside, shares = ~np.isnan(probability), Shares(radio_map, outlook)
 
     def figures(name: str, cells: Mask) -> Share:
         found = Share(
             name,
             float(probability[cells].mean()),
-            share_interval(probability, outlook.gap_m, cells, grid),
+            shares.interval(probability, cells),
             float(cells.sum() * np.prod(grid.step_m)),
             float(outlook.far[cells].mean()),
         )

@@ -14,13 +14,9 @@ from orchestrator.mapping.maps.radio_map import RadioMap
 # Errors follow a logistic law, whose tails are as heavy as those of measured fading. Its scale is its
 # standard deviation over this.
 SLOPE = 1.814
-# Unmeasured ground may hold a wall or a hill that no reading shows.
-UNSEEN_DB = 10.0
-# That doubt is nearly whole this far past the surveyed ground, as a share of that ground's side.
-UNSEEN_RANGE = 0.25
+# The error of a map that has none, in dB: that of knowing nothing but the usual level of a site.
+UNKNOWN_DB = 20.0
 _LEAST_WORTH = 0.002
-# Where scans heard nothing, no threshold is low enough to be reached.
-_UNHEARD, _UNHEARD_FAR = 0.05, 0.45
 
 
 @dataclass(frozen=True)
@@ -43,30 +39,25 @@ class Outlook:
         layers, shape = radio_map.layers, (-1, *radio_map.grid.shape)
         values, far = (layers or radio_map).values.reshape(shape), (layers or radio_map).far.reshape(shape)
         error = (layers or radio_map).std if radio_map.rmse is None else radio_map.rmse
-        ceiling = np.ones(values.shape)
-        if layers is not None:
-            ceiling = np.where(layers.best != NOBODY, 1.0, np.where(far, _UNHEARD_FAR, _UNHEARD))
-            values = values if layers.uplift is None else values + layers.uplift
-        elif radio_map.heard is not None:
-            ceiling = np.minimum(radio_map.heard.reshape(shape) / (2 * MIN_HEARD), 1.0)
-        beyond_m = np.stack([_beyond_m(cells, radio_map) for cells in far])
-        cell_m2 = float(np.prod(radio_map.grid.step_m))
-        side_m = np.sqrt(np.maximum((~far).sum(axis=(1, 2), keepdims=True), 1) * cell_m2)
-        untested = -np.expm1(-beyond_m / (UNSEEN_RANGE * side_m))
-        if (audible := radio_map.audible) is not None:
-            audible = audible if len(audible) == len(values) else audible.max(axis=0, keepdims=True)
-            ceiling = np.minimum(ceiling, np.maximum(audible, _UNHEARD_FAR * untested))
-        unseen = UNSEEN_DB if radio_map.unit.is_decibel else float(np.nanmedian(np.abs(values))) / 2
-        if error is None:
-            spread = np.full(values.shape, 2 * unseen)
+        if layers is not None and layers.uplift is not None:
+            values = values + layers.uplift
+        if radio_map.heard is not None:
+            ceiling = radio_map.heard.reshape(shape)
+        elif (audible := radio_map.audible) is not None:
+            ceiling = audible if len(audible) == len(values) else audible.max(axis=0, keepdims=True)
         else:
-            spread = np.hypot(error.reshape(shape), unseen * untested)
+            # A map that was published says only where nobody serves.
+            ceiling = np.ones(values.shape) if layers is None else np.where(layers.best == NOBODY, MIN_HEARD, 1.0)
+        unknown = UNKNOWN_DB if radio_map.unit.is_decibel else float(np.nanmedian(np.abs(values)))
+        spread = np.full(values.shape, unknown) if error is None else error.reshape(shape)
         gap_m = radio_map.gap_m
         if gap_m is None:
-            gap_m = beyond_m + 2 * side_m / np.sqrt(max(radio_map.quality.readings, 1))
+            surveyed_m2 = np.maximum((~far).sum(axis=(1, 2), keepdims=True), 1) * np.prod(radio_map.grid.step_m)
+            gap_m = np.stack([_beyond_m(cells, radio_map) for cells in far])
+            gap_m += np.sqrt(surveyed_m2 / max(radio_map.quality.readings, 1))
         elif len(gap_m) != len(values):
             gap_m = gap_m.min(axis=0, keepdims=True)
-        return cls(values, np.maximum(spread, 1e-150), ceiling, far, gap_m)
+        return cls(values, np.maximum(spread, 1e-150), ceiling.astype(float), far, gap_m)
 
     def probability(self, threshold: float) -> Floats:
         """For a threshold in the map's unit."""

@@ -11,6 +11,7 @@ from orchestrator.errors import InputError
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 
 MAX_CELLS = 4_000_000
+MAX_FLOOR_CELLS = 8_000_000
 DEFAULT_CELLS = 100
 
 Bounds = tuple[float, float, float, float]

@@ -10,7 +10,6 @@ from scipy.spatial.distance import cdist
 from orchestrator.mapping.data.arrays import Floats, Indices
 
 _BITS = 28
-_CHUNK = 50_000
 _GOLDEN = 0.6180339887498949
 
 # The distances and indices of each point's nearest positions, the nearest first.
@@ -82,23 +81,6 @@ def nearest(tree: KDTree, xy_m: Floats, count: int) -> Nearby:
     shape = len(xy_m), min(count, tree.n)
     distance, index = tree.query(xy_m, k=shape[1])
     return distance.reshape(shape), index.reshape(shape)
-
-
-def local_mean(
-    tree: KDTree, ratios: Floats, xy_m: Floats, count: int, prior: float, radii_m: Floats | None = None
-) -> Floats:
-    """A tapered mean of the nearest ratios, drawn towards 1 as if by ``prior`` more of them.
-
-    With ``radii_m``, a ratio also loses its weight beyond its own radius.
-    """
-    means = []
-    for part in np.array_split(xy_m, len(xy_m) // _CHUNK + 1):
-        distance, index = nearest(tree, part, count)
-        weights = 1.0 - distance / np.maximum(distance[:, -1:], np.finfo(float).tiny)
-        if radii_m is not None:
-            weights /= 1.0 + (distance / radii_m[index]) ** 4
-        means.append(((weights * ratios[index]).sum(axis=1) + prior) / (weights.sum(axis=1) + prior))
-    return np.concatenate(means)
 
 
 def _spread_bits(whole: Indices) -> Indices:

@@ -23,6 +23,18 @@ def is_layered(readings: Readings) -> bool:
     )
 
 
+def layers_of(readings: Readings) -> list[Indices]:
+    """The rows of each transmitter on each floor. Scans that heard nothing join a floor's main transmitter."""
+    (ids, transmitter), (floors, floor) = coded(readings.transmitters), coded(readings.floors)
+    if len(ids) > 1 and ids[0] == "":
+        counts = np.zeros((len(floors), len(ids)))
+        np.add.at(counts, (floor, transmitter), ~readings.below_floor)
+        transmitter = np.where(readings.below_floor & (transmitter == 0), counts.argmax(axis=1)[floor], transmitter)
+    layer = transmitter * len(floors) + floor
+    order = np.argsort(layer, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(layer[order])) + 1)
+
+
 def strongest(readings: Readings, transmitters: Collection[str] | None = None) -> Readings:
     """One row for each scan, in their order: its strongest reading, among these ids or labels if given.
 

@@ -33,7 +33,8 @@ class Scans:
     and the floor under which a named transmitter was reported. A ``silent`` scan reported that it heard
     nothing. ``bounds`` is each scan's floor, and ``weakest_db`` the usual one.
     ``mapped`` marks the layers, by transmitter and floor, and ``left_out`` counts those with too few readings.
-    ``repeat_variance`` is the usual scatter of repeats at one position.
+    ``repeat_variance`` is the usual scatter of repeats at one position, and ``range`` that of all readings
+    in their own unit. Unless they ``heard_any``, the floors stand in for levels, so that there is a map.
     """
 
     ids: list[str]
@@ -53,6 +54,8 @@ class Scans:
     scale: Scale
     weakest_db: float
     repeat_variance: float
+    range: tuple[float, float]
+    heard_any: bool
 
     @classmethod
     def of(cls, readings: Readings, frame: Frame) -> Self:
@@ -77,6 +80,7 @@ class Scans:
         places = DistinctPositions.of(samples.xy_m)
         keys, scan = np.unique(floor * len(places) + places.of_reading, return_inverse=True)
         xy_m, floor, heard = places.xy_m[keys % len(places)], keys // len(places), ~readings.below_floor
+        heard |= not heard.any()
         scale = Scale.fitted(samples.xy_m, samples.values, readings.unit)
         levels, shape, pair = scale.forward(samples.values), (len(keys), len(ids)), transmitter * len(keys) + scan
 
@@ -128,6 +132,8 @@ class Scans:
             scale,
             weakest,
             float(np.median(scatter)) if len(scatter) >= MIN_REPEATED else 0.0,
+            (float(samples.values.min()), float(samples.values.max())),
+            not readings.below_floor.all(),
         )
 
     def entries(self, transmitter: int) -> slice:
@@ -159,6 +165,12 @@ class Scans:
         return np.flatnonzero(self.mapped.any(axis=1))
 
     @cached_property
+    def is_censored(self) -> bool:
+        """Whether any scan says that a transmitter was not heard."""
+        unlisted = self.listing != "partial" and self.counts.nnz < np.prod(self.counts.shape)
+        return bool(self.silent.any() or self.misses.nnz or unlisted)
+
+    @cached_property
     def mean_db(self) -> float:
         """Of the readings of the transmitters that have a layer."""
         return float(self.levels[self.mapped.any(axis=1)[self.transmitters()]].mean())
@@ -169,6 +181,15 @@ class Scans:
         levels = np.full(len(self.xy_m), -np.inf)
         np.maximum.at(levels, self.counts.indices, self.levels)
         return np.where(np.isfinite(levels), levels, self.bounds)
+
+    @cached_property
+    def diversity(self) -> float:
+        """The probability that two scans have different strongest transmitters. A partial list gives 0."""
+        if self.listing == "partial":
+            return 0.0
+        rows, transmitters = self.counts.indices, self.transmitters()
+        wins = np.bincount(transmitters[self.levels == self.strongest_db[rows]])
+        return float(1 - ((wins / wins.sum()) ** 2).sum())
 
     @cached_property
     def on_floors(self) -> list["Ground"]:

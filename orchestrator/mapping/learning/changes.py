@@ -18,7 +18,6 @@ from scipy.spatial import KDTree
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.interfaces import Z_90
-from orchestrator.mapping.learning.dynamics import FADING_TIME, NOISE, OWN, SHARED, SHARED_RANGE
 from orchestrator.mapping.learning.levels import Levels, Observed
 from orchestrator.mapping.learning.scan import LONE_SIGMAS, MIN_SENSORS, Innovations, Patch
 
@@ -78,7 +77,7 @@ class Lesson:
         """What these sensors would read now, its variance, and whether it is only a floor."""
         level, variance = self.shown.expected(sensors, run)
         bound = self.shown.sensors.bound[sensors]
-        variance += self.shown.dynamics[NOISE]
+        variance += self.shown.dynamics["noise"]
         _, rows, lone = np.intersect1d(sensors, self.lone.sensor, return_indices=True)
         # It may as well be a glitch, so the interval reaches back to what was expected.
         variance[rows] += ((self.lone.value[lone] - level[rows]) / Z_90) ** 2
@@ -153,7 +152,7 @@ class Judgement:
 
     @property
     def _noise(self) -> float:
-        return self._levels.dynamics[NOISE]
+        return self._levels.dynamics["noise"]
 
     def _innovations(self, expected: Floats, variance: Floats, shared: Floats) -> Innovations:
         levels, seen = self._levels, self._seen
@@ -163,20 +162,21 @@ class Judgement:
         # Few repeats leave the noise itself unsure.
         caution = 1 + 1.5 / (1 + levels.repeats / 10)
         variance = caution * variance * np.maximum(levels.sensors.noise_ratio[self.witnesses], 1.0)
-        xy, shared_range = levels.xy[self.witnesses], levels.dynamics[SHARED_RANGE]
+        xy, shared_range = levels.xy[self.witnesses], levels.dynamics["shared_range"]
         return Innovations(xy, seen.value - values, values, variance, caution * shared, shared_range)
 
     @cached_property
     def _steps(self) -> Innovations:
-        shared = np.minimum(self._doubt, self._levels.dynamics[SHARED])
+        shared = np.minimum(self._doubt, self._levels.dynamics["shared"] + self._levels.dynamics["whole"])
         return self._innovations(self._mean, self._doubt + self._noise / self._seen.count, shared)
 
     @cached_property
     def _drifts(self) -> Innovations:
         dynamics = self._levels.dynamics
-        usual = -2 * np.expm1(-DRIFT_RUNS / dynamics[FADING_TIME])
-        variance = self._noise * (1 + 1 / self._seen.count) + usual * (dynamics[SHARED] + dynamics[OWN])
-        shared = np.full(len(variance), usual * dynamics[SHARED])
+        usual = -2 * np.expm1(-DRIFT_RUNS / dynamics["fading_time"])
+        common = usual * dynamics["shared"] - 2 * np.expm1(-DRIFT_RUNS / dynamics["whole_time"]) * dynamics["whole"]
+        variance = self._noise * (1 + 1 / self._seen.count) + usual * dynamics["own"] + common
+        shared = np.full(len(variance), common)
         return self._innovations(self._levels.sensors.baseline[self.witnesses], variance, shared)
 
     @cached_property

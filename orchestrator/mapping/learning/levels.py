@@ -9,21 +9,23 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
-from orchestrator.mapping.data.positions import DistinctPositions, nearest
-from orchestrator.mapping.learning.dynamics import NOISE, Departures, Dynamics, Points
-from orchestrator.mapping.methods.kriging.likelihood import inverse_root
-from orchestrator.mapping.methods.kriging.tiles import Tile, tile
+from orchestrator.mapping.data.positions import DistinctPositions
+from orchestrator.mapping.learning.dynamics import Dynamics, inputs
+from orchestrator.mapping.model.fitting import blocks_of
+from orchestrator.mapping.model.kernel import Observations
+from orchestrator.mapping.model.patches import Patches
+from orchestrator.mapping.model.solver import Solver
+from orchestrator.mapping.model.terms import Inputs
 
 # The last two runs are always kept whole.
 MAX_RECENT = 600
 MAX_RECENT_RUNS = 60
 # A level never counts for more readings than this, so that it can still follow its sensor.
 MAX_WEIGHT = 30
-_BLOCK = 250
-_CHUNK_ENTRIES = 200_000
+# The size of each run's fit. What it learns adds up over the runs.
+FIT_ENTRIES = 60_000
 
 
 class Columns:
@@ -148,7 +150,7 @@ class Levels:
         """With these recent readings folded into the lasting levels."""
         if not old.any():
             return self
-        rows, sensors, noise = self.recent.take(old), self.sensors, self.dynamics[NOISE]
+        rows, sensors, noise = self.recent.take(old), self.sensors, self.dynamics["noise"]
         change, doubt = self._predict(self._points(rows.sensor, rows.run), change_only=True)
         weights, settled = 1 / (noise / rows.count + doubt), np.nan_to_num(1 / sensors.variance)
         weight = np.bincount(rows.sensor, weights, len(settled)) + settled
@@ -163,61 +165,44 @@ class Levels:
             dynamics=self.dynamics.after_dropping(float(old.mean())),
         )
 
-    def _points(self, sensors: Indices, runs: Floats) -> Points:
-        return Points(sensors, self.xy[sensors], runs, self.sensors.variance[sensors])
+    def _points(self, sensors: Indices, runs: Floats, counts: Floats | float = 1.0) -> Inputs:
+        return inputs(sensors, self.xy[sensors], runs, self.sensors.variance[sensors], counts)
 
     def _centres(self, sensors: Indices) -> Floats:
         unsettled = self.recent.value[np.isnan(self.sensors.level[self.recent.sensor])]
         return np.nan_to_num(self.sensors.level[sensors], nan=unsettled.mean() if len(unsettled) else 0.0)
 
     @cached_property
-    def _departures(self) -> Departures:
+    def _departures(self) -> Observations:
+        """The recent readings, less their settled level or else a common mean."""
         recent = self.recent
-        points = self._points(recent.sensor, recent.run)
-        values = recent.value - self._centres(recent.sensor)
-        return Departures(**vars(points), values=values, noise_share=1 / recent.count)
-
-    def _blocks(self) -> list[Departures]:
-        """All heard readings, or of many: an even selection for long ranges, and a patch for short."""
-        heard = self._departures.take(~self.recent.below)
-        if len(heard.values) <= 1.25 * MAX_RECENT:
-            return [heard] if len(heard.values) > 1 else []
-        telling = (np.bincount(heard.sensor)[heard.sensor] > 1) | ~np.isnan(heard.level_variance)
-        heard = heard.take(telling) if telling.sum() >= _BLOCK else heard
-        positions = DistinctPositions.of(heard.xy)
-        order = np.lexsort((heard.sensor, -positions.spacing_m[positions.of_reading]))
-        wide, rest = heard.take(order[:_BLOCK]), heard.take(order[_BLOCK:])
-        if len(rest.values) < 2:
-            return [wide]
-        # The patch moves from run to run, so that no corner of the site speaks for all of it.
-        centre = wide.xy[[int(heard.run.max()) * 37 % _BLOCK]]
-        return [wide, rest.take(nearest(KDTree(rest.xy), centre, _BLOCK)[1][0])]
+        points = self._points(recent.sensor, recent.run, recent.count)
+        return Observations(points, recent.value - self._centres(recent.sensor), np.zeros(len(recent)))
 
     @cached_property
-    def _tiles(self) -> Tile:
-        xy = self._departures.xy
-        if len(xy) <= 1.25 * MAX_RECENT:
-            return Tile(xy.min(axis=0) - 1, xy.max(axis=0) + 1, readings=np.arange(len(xy)))
-        positions = DistinctPositions.of(xy)
-        return tile(xy, positions.spacing_m[positions.of_reading])
+    def _newest_first(self) -> Indices:
+        """Within a run, any first few cover the ground evenly."""
+        positions = DistinctPositions.of(self.xy[self.recent.sensor])
+        return np.lexsort((-positions.spacing_m[positions.of_reading], -self.recent.run))
+
+    def _blocks(self) -> list[Observations]:
+        """Of the heard readings. If they are many, of those that are of a sensor read before."""
+        recent = self.recent
+        telling = (np.bincount(recent.sensor)[recent.sensor] > 1) | ~np.isnan(self.sensors.variance[recent.sensor])
+        usable = ~recent.below & (telling | (telling.sum() < MAX_RECENT / 2))
+        heard = self._departures.take(self._newest_first[usable[self._newest_first]])
+        return [heard.take(rows) for rows in blocks_of(heard.points["xy"], np.arange(len(heard)), FIT_ENTRIES)]
 
     @cached_property
-    def _whole_root(self) -> Floats:
-        return inverse_root(self.dynamics.among(self._departures))
+    def _solver(self) -> Solver:
+        patches = Patches(self._departures.points["xy"], self._newest_first, MAX_RECENT + MAX_RECENT // 4)
+        return Solver(self.dynamics.kernel, self._departures, patches)
 
-    def _predict(self, points: Points, *, change_only: bool = False) -> tuple[Floats, Floats]:
-        variance = self.dynamics.variance(points, change_only=change_only)
-        if not len(self.recent) or not len(variance):
-            return np.zeros(len(variance)), variance
-        sums = np.zeros((3, len(variance)))
-        for rows, members, blend in self._tiles.cover(points.xy):
-            known = self._departures.take(rows)
-            whole = len(rows) == len(self.recent)
-            root = self._whole_root if whole else inverse_root(self.dynamics.among(known))
-            whitened, size = root @ known.values, _CHUNK_ENTRIES // len(rows)
-            for start in range(0, len(members), size):
-                chunk, share = members[start : start + size], blend[start : start + size]
-                cross = self.dynamics.between(points.take(chunk), known, change_only=change_only) @ root.T
-                sums[:, chunk] += share * [cross @ whitened, (cross**2).sum(axis=1), np.ones(len(chunk))]
-        mean, explained = sums[:2] / sums[2]
-        return mean, np.maximum(variance - explained, 1e-6)
+    def _predict(self, points: Inputs, *, change_only: bool = False) -> tuple[Floats, Floats]:
+        if change_only:
+            points = Inputs(points, level_std=np.zeros(points.count), unsettled=np.zeros(points.count))
+        if not len(self.recent) or not points.count:
+            kernel = self.dynamics.kernel
+            return np.zeros(points.count), kernel.variance(points) + (kernel.features(points) ** 2).sum(axis=1)
+        mean, variance = self._solver.predict(points, points["xy"])
+        return mean, np.maximum(variance, 1e-6)

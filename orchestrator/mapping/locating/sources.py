@@ -41,6 +41,12 @@ class Sources:
         parts = (np.s_[start : start + step] for start in range(0, max(len(xy), 1), step))
         return np.hstack([add_powers(self.each(xy[part], rises[part]), self.floor) for part in parts])
 
+    def typical(self, xy: Floats, rise: float) -> Floats:
+        """A quick stand-in for the mean of ``total``: the first account, blurred by how far the others lie from it."""
+        xyz = self.xyz[:1].copy()
+        xyz[..., 2] = np.hypot(xyz[..., 2], np.median(np.linalg.norm((self.xyz - xyz)[..., :2], axis=2), axis=0))
+        return add_powers(Sources(xyz, self.levels[:1], self.slope).each(xy, rise), self.floor)[0]
+
     def view(self, xy: Floats) -> tuple[Floats, Floats]:
         """By the first account: the mean direction and the mean log distance from the sources to each point."""
         offsets = xy - self.xyz[0, :, None, :2]

@@ -31,7 +31,8 @@ class Memory:
         if (readings := self.readings) is not None:
             names = json.dumps([readings.transmitters.tolist(), readings.floors.tolist()])
             arrays |= {"positions": readings.positions, "levels": readings.values}
-            arrays |= {"below_floor": readings.below_floor, "names": np.frombuffer(names.encode(), np.uint8)}
+            arrays |= {"below_floor": readings.below_floor, "errors": readings.errors}
+            arrays |= {"names": np.frombuffer(names.encode(), np.uint8)}
         return {f"memory_{name}": array for name, array in arrays.items()}
 
     @classmethod
@@ -49,6 +50,7 @@ class Memory:
                 below_floor,
                 unit,
                 geographic=frame.geographic,
+                errors=arrays.get("memory_errors", arrays["memory_added_std"]),
                 transmitters=transmitters,
                 floors=floors,
             )

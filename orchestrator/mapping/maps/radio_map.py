@@ -13,6 +13,7 @@ from orchestrator.mapping.data.layout import MAX_METRES
 from orchestrator.mapping.data.outline import FloorPlan, Outline
 from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.interfaces import Estimate, Model
+from orchestrator.mapping.maps.draws import DrawsByFloor
 from orchestrator.mapping.maps.layers import MIN_HEARD, Layers, Transmitter, transmitter_named, unknown_name
 from orchestrator.mapping.maps.memory import Memory
 from orchestrator.mapping.maps.quality import Quality
@@ -31,8 +32,9 @@ class RadioMap:
 
     ``outline`` is the site, in the plane's metres. Cells outside it are NaN and ``far``. ``plans`` go under
     its pictures, and ``threshold`` is the level that was asked to count as covered, in ``unit``.
-    ``gap_m`` is how far apart the readings lie around each cell, by floor, row and column. ``rmse`` is each
-    cell's expected error: ``std`` without its allowance for a transmitter that nobody heard.
+    ``rmse`` is each cell's expected error: ``std`` without its allowance for a lone strong reading.
+    ``draws`` are samples of the errors. A map from an older store has ``gap_m`` in their place: how far apart
+    the readings lie around each cell, by floor, row and column.
     Where some readings heard nothing, ``audible`` is the probability of hearing anything, in that shape.
     A map that builds on earlier runs has their ``memory``, and each cell's ``age`` of evidence in seconds.
     """
@@ -57,6 +59,7 @@ class RadioMap:
     rmse: Floats | None = field(default=None, repr=False, kw_only=True)
     age: Floats | None = field(default=None, repr=False, kw_only=True)
     memory: Memory | None = field(default=None, repr=False, kw_only=True)
+    draws: DrawsByFloor | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
     def inside(self) -> Mask:
@@ -113,9 +116,9 @@ class RadioMap:
             if chosen is None
             else layers.source.own_map(chosen, layers.floors)
         )
-        if self.memory is not None:
-            std = found.std if chosen is None else self._with_memory(found.std)
-            found = replace(found, std=std, age=self.age, memory=self.memory)
+        found = replace(found, age=self.age, memory=self.memory)
+        if chosen is None:
+            found = replace(found, draws=self.draws)
         rows = [self.layers.floor_index(str(floor))] if self.layers and floor is not None else slice(None)
         gap_m, audible = (None if cells is None else cells[rows] for cells in (self.gap_m, self.audible))
         found = replace(found, plans=self.plans, threshold=self.threshold, gap_m=gap_m, audible=audible)
@@ -161,14 +164,10 @@ class RadioMap:
             if self.outline is not None:
                 known &= self.outline.contains(xy_m, self.floor if floor is None else str(floor))
             spread = None if found.std is None else np.where(known, found.std, np.nan)
-            spread = spread if model is self.model else self._with_memory(spread)
             return Estimate(np.where(known, found.values, np.nan), spread)
         cells, inside = self.grid.cell_of(np.nan_to_num(xy_m)), self.grid.contains(xy_m)
         std = None if self.std is None else np.where(inside, self.std.ravel()[cells], np.nan)
         return Estimate(np.where(inside, self.values.ravel()[cells], np.nan), std)
-
-    def _with_memory(self, std: Floats | None) -> Floats | None:
-        return std if std is None or self.memory is None else np.hypot(std, self.memory.added_std)
 
     def _choose(self, transmitter: str | None, floor: str | None) -> tuple[Layers | None, Transmitter | None]:
         if self.layers is None:

@@ -25,14 +25,14 @@ BLEND, _CENTRES = 0.2, 6
 class Patches:
     """``places`` are coordinates in which near readings are the telling ones.
 
-    ``coarse_first`` orders them so that any first few cover the ground evenly.
+    ``coarse_first`` orders them so that any first few cover the ground evenly. Up to ``exact`` are one patch.
     """
 
-    def __init__(self, places: Floats, coarse_first: Indices) -> None:
+    def __init__(self, places: Floats, coarse_first: Indices, exact: int = MAX_EXACT) -> None:
         self.places, self.coarse_first = places, coarse_first
         self.rows = [np.arange(len(places))]
         self.home = np.zeros(len(places), np.intp)
-        if len(places) <= MAX_EXACT:
+        if len(places) <= exact:
             return
         cores = split_evenly(places, CORE)
         centres = np.array([places[rows].mean(axis=0) for rows in cores])

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from threading import RLock
 
@@ -14,10 +14,10 @@ from scipy.special import ndtr
 from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.data.positions import evenly
 from orchestrator.mapping.data.scans import Scans
-from orchestrator.mapping.interfaces import Z_90
-from orchestrator.mapping.locating.locator import Locator
+from orchestrator.mapping.locating.locator import Location, Locator
 from orchestrator.mapping.model.field import Evidence, Field, Rows, places_of
 from orchestrator.mapping.model.kernel import Kernel
+from orchestrator.mapping.model.prediction import Points, Prediction
 from orchestrator.mapping.model.shared import MAX_TRANSMITTERS, Shared, first_kernel, learn
 from orchestrator.mapping.model.signal import PriorMap, Signal
 from orchestrator.mapping.model.spots import Spots
@@ -36,51 +36,6 @@ _KEPT_FIELDS = 24
 
 
 @dataclass(frozen=True)
-class Points:
-    """Where a transmitter is asked about. Floors and transmitters are indices into those of the scans."""
-
-    xy_m: Floats
-    floor: Indices
-    transmitter: Indices
-
-    @classmethod
-    def on(cls, xy_m: Floats, floor: Indices | int = 0, transmitter: Indices | int = 0) -> "Points":
-        return cls(xy_m, np.broadcast_to(floor, len(xy_m)), np.broadcast_to(transmitter, len(xy_m)))
-
-    def take(self, rows: Indices | slice) -> "Points":
-        return Points(self.xy_m[rows], self.floor[rows], self.transmitter[rows])
-
-    def __len__(self) -> int:
-        return len(self.xy_m)
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """A new reading at each point, in dB.
-
-    ``level`` is its mean whether it is heard or not, and ``value`` what a map shows. ``error`` is the root
-    mean square of the reading about the value. Of that, ``noise`` is the part that no other reading shares,
-    and ``unsurveyed`` the doubt about ground far from the scans. ``rise`` is how much stronger it would be if
-    a lone strong reading nearby were a transmitter's. ``audible`` is the probability that it is strong enough
-    to be heard, and ``heard`` that a scan lists it.
-    """
-
-    level: Floats
-    value: Floats
-    error: Floats
-    noise: Floats
-    unsurveyed: Floats
-    rise: Floats
-    audible: Floats
-    heard: Floats
-
-    @property
-    def std(self) -> Floats:
-        """Such that value ± 1.645 std is a 90 % interval, which also reaches the ``rise``."""
-        return np.asarray(np.hypot(self.error, self.rise / Z_90))
-
-
-@dataclass(frozen=True)
 class Posterior:
     """Nothing is worked out before it is needed, so that a stored map opens at once.
 
@@ -96,10 +51,10 @@ class Posterior:
     _added: tuple[Points, Floats] | None = None
 
     def predict(self, points: Points) -> Prediction:
-        columns = np.empty((8, len(points)))
+        columns = np.empty((len(fields(Prediction)), len(points)))
         with self._lock, one_thread():
             for transmitter, rows in _by_transmitter(points, _CHUNK):
-                columns[:, rows] = self._predict(self._field(transmitter), points.take(rows))
+                columns[:, rows] = list(vars(self._predict(self._field(transmitter), points.take(rows))).values())
         return Prediction(*columns)
 
     def covariance(self, points: Points) -> Floats:
@@ -136,8 +91,8 @@ class Posterior:
             heard, (mean, variance) = ~own.rows.missed, own.held_out
             points = Points.on(own.rows.xy_m[heard], own.rows.floor[heard], transmitter)
             noise = self.kernel.noise_variance(own.solver.observations.points)[heard] * own.factors
-            columns = self._shown(own, points, mean[heard], variance[heard] * own.factors, noise, np.zeros(len(points)))
-        return points, own.rows.levels[heard], Prediction(*columns)
+            found = self._shown(own, mean[heard], variance[heard] * own.factors, noise, np.zeros(len(points)))
+        return points, own.rows.levels[heard], found
 
     def condition(self, points: Points, levels: Floats) -> "Posterior":
         """With further readings in dB. The parameters and the sources stay as they were fitted."""
@@ -147,6 +102,17 @@ class Posterior:
         other = replace(self, known=self.shared, _added=(points, levels))
         vars(other).update(locator=self.locator, kernel=self.kernel)
         return other
+
+    def with_prior(self, prior: PriorMap) -> "Posterior":
+        """Fitted anew, with the same sources."""
+        other = replace(self, prior=prior)
+        vars(other).update(locator=self.locator)
+        return other
+
+    def locations(self, transmitter: int) -> list[Location]:
+        """The sources that the transmitter's path loss is from."""
+        with self._lock, one_thread():
+            return self.locator.of(transmitter).locations if self._has_path_loss else []
 
     def unsurveyed(self, xy_m: Floats, floor: Indices) -> Floats:
         """From 0 among the scans of each point's floor, to 1 far past the widest gap between them."""
@@ -170,29 +136,25 @@ class Posterior:
     def kernel(self) -> Kernel:
         return first_kernel(self._sample[:1]).with_values(self.shared.values)
 
-    def _predict(self, own: Field, points: Points) -> list[Floats]:
+    def _predict(self, own: Field, points: Points) -> Prediction:
         inputs = own.signal.inputs(points.xy_m, points.floor)
         places = places_of(own.signal, inputs["xy"], points.floor)
         (mean, variance), (factor, remembered, distance, row) = own.solver.predict(inputs, places), own.around(places)
         factor *= 1 + FITTED_PARAMETERS / len(self.scans.levels)
         noise = factor * (self.kernel.noise_variance(inputs) + self.scans.repeat_variance)
         unsurveyed = UNSURVEYED_DB * self.unsurveyed(points.xy_m, points.floor)
-        columns = self._shown(own, points, mean, factor * variance + noise + remembered**2, noise, unsurveyed)
+        variance = factor * variance + noise + remembered**2
+        if self.prior is not None:
+            # A prior that was made from these very readings predicts them well, and other points no better.
+            variance = np.maximum(variance, np.minimum(self.kernel.values["prior_slope"] * inputs["prior_std"], 1e3) ** 2)
+        found = self._shown(own, mean, variance, noise, unsurveyed)
         # At the very position of a reading its fading is known. Files round positions to centimetres.
         read = distance <= min(0.02 / self.scans.side_m, 1e-4)
-        columns[1][read] = own.rows.levels[row[read]]
-        for floor in np.unique(self.spots.floor[self.spots.transmitter == own.signal.transmitter]).tolist():
-            among, rows = (self.spots.transmitter == own.signal.transmitter) & (self.spots.floor == floor), points.floor == floor
-            rise, chance = self.spots.rise(among, points.xy_m[rows], columns[1][rows], self._walked[floor])
-            columns[1][rows] += chance * rise
-            columns[2][rows] = np.hypot(columns[2][rows], np.sqrt(chance * (1 - chance)) * rise)
-            columns[5][rows] = (1 - chance) * rise
-        return columns
+        found = replace(found, value=np.where(read, own.rows.levels[row], found.value), read=read.astype(float))
+        return self.spots.added_to(found, points, self._walked)
 
-    def _shown(
-        self, own: Field, points: Points, mean: Floats, variance: Floats, noise: Floats, unsurveyed: Floats
-    ) -> list[Floats]:
-        """The columns of a prediction, from the moments of the level."""
+    def _shown(self, own: Field, mean: Floats, variance: Floats, noise: Floats, unsurveyed: Floats) -> Prediction:
+        """From the moments of the level."""
         level, variance = mean + own.signal.mean_db, variance + unsurveyed**2
         value, square, audible, rate = level, variance, np.ones(len(level)), 1.0
         if own.detection is not None:
@@ -208,7 +170,8 @@ class Posterior:
         shown = value if self.prior else np.minimum(value, own.rows.levels[~own.rows.missed].max())
         error = np.sqrt(square + (value - shown) ** 2)
         kept = np.sqrt(np.minimum(square / variance, 1.0))
-        return [level, shown.copy(), error, np.sqrt(noise) * kept, unsurveyed * kept, 0 * level, audible, rate * audible]
+        none = np.zeros((3, len(level)))
+        return Prediction(level, shown, error, np.sqrt(noise) * kept, unsurveyed * kept, audible, rate * audible, *none)
 
     def _field(self, transmitter: int) -> Field:
         if (found := self._fields.get(transmitter)) is None:

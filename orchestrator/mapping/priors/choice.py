@@ -1,79 +1,114 @@
-"""The model of a map with a prior, and an account of how much the prior helped."""
+"""Whether a prior is used, and an account of how much it helped."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from orchestrator.mapping.data.arrays import Floats, Mask
-from orchestrator.mapping.data.grid import Grid
-from orchestrator.mapping.data.positions import DistinctPositions, evenly
-from orchestrator.mapping.data.samples import Samples
-from orchestrator.mapping.interfaces import Estimate
-from orchestrator.mapping.methods.auto import Choice, choose_method
-from orchestrator.mapping.methods.knn import NearestNeighbours
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.positions import evenly, nearest
+from orchestrator.mapping.data.scans import Scans
+from orchestrator.mapping.model.estimates import in_unit
+from orchestrator.mapping.model.posterior import Posterior
+from orchestrator.mapping.model.prediction import Points
 from orchestrator.mapping.priors.effect import PriorEffect
-from orchestrator.mapping.priors.guided import Guided
-from orchestrator.mapping.priors.method import KrigingWithPrior
-from orchestrator.mapping.quality.error import MAX_PROBES
-from orchestrator.mapping.quality.findings import MIN_POSITIONS
+from orchestrator.mapping.priors.lookup import PlacedPrior
 
-MIN_CONTRADICTING = 2
+MIN_POSITIONS = 10
+# A prior with fewer other positions than this share of the readings' is little more than those readings.
+MIN_NEW_SHARE = 0.05
+# It must lower the held-out error by so many standard errors, or that may be luck.
+EVIDENCE = 1.5
+# The readings contradict it where so many neighbours leave it by this many of their usual departures.
+NEIGHBOURS, STALE_SPREADS = 3, 4.0
+_MAX_TRANSMITTERS = 40
+_MAX_PROBES = 2000
 
 
-def choose_with_prior(
-    method: KrigingWithPrior, samples: Samples, grid: Grid, cells: Mask
-) -> tuple[Choice, PriorEffect]:
-    """The model, and the prior's effect on the surveyed ``cells``."""
-    prior, model = method.prior, method.fit(samples, grid)
-    effect, warnings = PriorEffect(prior.name, prior.digest), [f"{prior.name}: {w}" for w in prior.warnings]
-    if not isinstance(model, Guided):
-        choice = Choice("knn", NearestNeighbours(1).fit(samples, grid), "there are too few positions")
-        if len(DistinctPositions.of(samples.xy_m)) >= MIN_POSITIONS:
-            choice = choose_method(samples, grid)
-        warnings.append(f"{prior.name} is not used: {model.cause}")
-        return replace(choice, warnings=(*choice.warnings, *warnings)), replace(effect, unused=model.cause)
-    probes = np.flatnonzero(cells)
-    xy_m, plain = grid.centres()[probes[evenly(len(probes), MAX_PROBES)]], model.plain
-    covered, heard = method.lookup.at(xy_m).beyond_m == 0, ~plain.below_floor
-    with_it, without = (
-        _rms((plain.warp.inverse(held_out) - plain.values)[heard])
-        for held_out in (model.held_out, plain.held_out_warped())
+def with_prior(plain: Posterior, placed: PlacedPrior) -> tuple[Posterior, str | None]:
+    """The model with the prior if the readings bear that out; or else ``plain``, and the cause."""
+    scans = plain.scans
+    heard_m = scans.xy_m[np.unique(scans.counts.indices)]
+    beyond_m = placed.lookup.at(heard_m := heard_m[evenly(len(heard_m), _MAX_PROBES)]).beyond_m
+    if (count := int((beyond_m == 0).sum())) < MIN_POSITIONS:
+        if not count and np.isfinite(beyond_m.min()):
+            return plain, f"it lies {beyond_m.min():,.0f} m from the nearest reading"
+        return plain, f"it takes readings at {MIN_POSITIONS} positions that it covers to test it, and there are {count}"
+    if placed.lookup.known_beside(scans.xy_m) < MIN_NEW_SHARE * len(heard_m):
+        return plain, "nearly all of its positions have a reading, so it has nothing to add"
+    if not (np.ptp(scans.levels) > 0 and np.ptp(placed.lookup.at(heard_m[beyond_m == 0]).values) > 0):
+        return plain, "it or the signal is the same at all the readings that it covers"
+    guided = plain.with_prior(placed.lookup)
+    gains = np.abs(_held_out_errors(plain)) - np.abs(_held_out_errors(guided))
+    if gains.mean() < EVIDENCE * gains.std() / np.sqrt(len(gains)):
+        return plain, "it predicts the readings no better than they predict each other"
+    return guided, None
+
+
+def effect_of(plain: Posterior, guided: Posterior, placed: PlacedPrior, cells: Points) -> tuple[PriorEffect, list[str]]:
+    """On these cells, with warnings. The slope and the offset are those of the transmitter that follows it best."""
+    expected, without = (in_unit(each, each.predict(cells)).rmse for each in (guided, plain))
+    assert expected is not None and without is not None
+    lines = [_line(plain.scans, placed, transmitter) for transmitter in _some(plain.scans)]
+    _, slope, offset, xy_m, departures = min(lines, key=lambda line: line[0])
+    effect = PriorEffect(
+        placed.prior.name,
+        placed.prior.digest,
+        None,
+        float(np.mean(placed.lookup.at(cells.xy_m).beyond_m == 0)),
+        float(np.clip(1 - (_rms(expected) / _rms(without)) ** 2, 0.0, 1.0)),
+        _rms(expected),
+        _rms(without),
+        *(_rms(_held_out_errors(each, unit=True)) for each in (guided, plain)),
+        slope,
+        offset,
     )
-    effect = replace(
-        effect,
-        share=float(covered.mean()),
-        weight=float(model.mix(xy_m, *plain.predict_warped(xy_m)).weight @ covered / max(covered.sum(), 1)),
-        rmse=_expected(model.predict(xy_m)),
-        rmse_without=_expected(plain.predict(xy_m)),
-        held_out=with_it,
-        held_out_without=without,
-        slope=model.regression.line.slope,
-        offset=model.regression.offset,
-    )
-    warnings += _contradiction(method, model)
-    return Choice(method.label, model, warnings=tuple(warnings), exact=True), effect
+    return effect, list(_contradiction(placed, plain, xy_m, departures))
 
 
-def _contradiction(method: KrigingWithPrior, model: Guided) -> Iterator[str]:
-    xy_m = model.plain.positions.xy_m
-    xy_m = xy_m[evenly(len(xy_m), MAX_PROBES)]
-    mixed = model.mix(xy_m, *model.plain.predict_warped(xy_m))
-    if (mixed.stale > 0.5).sum() < MIN_CONTRADICTING:
+def _some(scans: Scans) -> list[int]:
+    sizes = np.diff(scans.counts.indptr)[scans.listed]
+    return list(scans.listed[np.argsort(-sizes, kind="stable")[:_MAX_TRANSMITTERS]].tolist())
+
+
+def _held_out_errors(posterior: Posterior, *, unit: bool = False) -> Floats:
+    inverse = posterior.scans.scale.inverse if unit else np.asarray
+    found = map(posterior.leave_one_out, _some(posterior.scans))
+    return np.concatenate([inverse(held_out.value) - inverse(levels) for _, levels, held_out in found])
+
+
+def _line(scans: Scans, placed: PlacedPrior, transmitter: int) -> tuple[float, float, float, Floats, Floats]:
+    """The line through a transmitter's readings against the prior, by the median slope between pairs of them.
+
+    It gives the share of their spread that is left, the slope, the offset, and the positions with their departures.
+    """
+    entries = scans.entries(transmitter)
+    some = evenly(entries.stop - entries.start, _MAX_PROBES)
+    xy_m, levels = scans.xy_m[scans.counts.indices[entries][some]], scans.levels[entries][some]
+    found = placed.lookup.at(xy_m)
+    xy_m, levels, prior = (each[found.beyond_m == 0] for each in (xy_m, levels, found.values + found.fading))
+    if len(levels) < MIN_POSITIONS or not np.ptp(prior) > 0:
+        return np.inf, 0.0, 0.0, xy_m[:0], levels[:0]
+    low, high = (part[: len(prior) // 2] for part in np.array_split(np.argsort(prior), 2))
+    slope = float(np.median((levels[high] - levels[low]) / np.maximum(prior[high] - prior[low], 1e-9)))
+    offset = float(np.median(levels - slope * prior))
+    departures = levels - offset - slope * prior
+    return float(departures.std() / (levels.std() or 1.0)), slope, offset, xy_m, departures
+
+
+def _contradiction(placed: PlacedPrior, plain: Posterior, xy_m: Floats, departures: Floats) -> Iterator[str]:
+    if not len(xy_m):
         return
-    worst = int(np.argmax(np.abs(mixed.departure) * mixed.stale))
-    (east, north), departure = method.frame.to_positions(xy_m[[worst]])[0], mixed.departure[worst]
-    where = f"{north:.6f}, {east:.6f}" if method.frame.geographic else f"x {east:.1f}, y {north:.1f}"
-    by = f"{abs(departure):.0f} dB" if method.unit.is_decibel else "far"
-    yield (
-        f"around {where} the readings are {by} {'above' if departure > 0 else 'below'} what "
-        f"{method.prior.name} leads to expect, so the map follows the readings alone there"
-    )
-
-
-def _expected(estimate: Estimate) -> float:
-    assert estimate.rmse is not None
-    return _rms(estimate.rmse)
+    together = np.median(departures[nearest(KDTree(xy_m), xy_m, NEIGHBOURS)[1]], axis=1)
+    worst, usual = int(np.abs(together).argmax()), 1.48 * np.median(np.abs(departures))
+    if abs(together[worst]) > max(STALE_SPREADS * usual, 2 * _rms(_held_out_errors(plain))):
+        east, north = placed.frame.to_positions(xy_m[[worst]])[0]
+        where = f"{north:.6f}, {east:.6f}" if placed.frame.geographic else f"x {east:.1f}, y {north:.1f}"
+        by = f"{abs(together[worst]):.0f} dB" if plain.scans.scale.is_decibel else "far"
+        yield (
+            f"around {where} the readings are {by} {'above' if together[worst] > 0 else 'below'} what "
+            f"{placed.prior.name} leads to expect, so the map follows the readings there"
+        )
 
 
 def _rms(values: Floats) -> float:

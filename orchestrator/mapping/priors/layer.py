@@ -1,12 +1,10 @@
-"""A prior is the map of one layer, so readings of several must first be cut down to one."""
+"""One layer of a survey: that of a prior's file, or that which a prior was given for."""
 
 from orchestrator.errors import InputError
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers.rows import is_layered, strongest
-from orchestrator.mapping.layers.scans import Scans
-
-ONE_LAYER = "a prior is of one transmitter on one floor"
+from orchestrator.mapping.data.rows import is_layered, strongest
+from orchestrator.mapping.data.scans import Scans
 
 
 def one_layer(readings: Readings, transmitter: str | None, floor: str | None) -> Readings:
@@ -21,8 +19,3 @@ def one_layer(readings: Readings, transmitter: str | None, floor: str | None) ->
         whole_scans = Scans.of(readings, frame).listing == "scan"
         readings = strongest(readings, [transmitter]) if whole_scans else readings.take(heard)
     return readings
-
-
-def require_one_layer(readings: Readings) -> None:
-    if is_layered(readings):
-        raise InputError(f"{ONE_LAYER}, but the readings are of several")

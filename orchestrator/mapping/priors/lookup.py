@@ -9,59 +9,44 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
-from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.data.frame import Frame
-from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
+from orchestrator.mapping.data.positions import DistinctPositions
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.data.scale import MIN_SKEWNESS, Scale
+from orchestrator.mapping.data.scans import Scans
 from orchestrator.mapping.data.units import Unit
-from orchestrator.mapping.methods.kriging.field import fit_field
-from orchestrator.mapping.methods.kriging.warp import MIN_SKEWNESS, Warp
+from orchestrator.mapping.model.estimates import Kriged
+from orchestrator.mapping.model.posterior import Posterior
+from orchestrator.mapping.model.signal import PriorLevels, PriorMap
 from orchestrator.mapping.priors.prior import MIN_VALUES, Cells, Points, Prior
 
 # A point is taken for one of the prior's own within this share of their spacing, and at most this far,
 # since files round positions.
 SAME_POINT, SAME_POINT_M = 0.05, 0.75
-USUAL_SQUARED_Z = 2.0
-_PROBES = 2000
 
 
-@dataclass(frozen=True)
-class Levels:
-    """The prior at some points, in decibels if it has them. ``std`` is its doubt about its own field.
-
-    ``beyond_m`` is how far a point lies past the prior's end. Its level is then the nearest that is known.
-    At a point where it was measured, ``fading`` is what that reading adds to the smooth ``values``.
-    """
-
-    values: Floats
-    std: Floats
-    beyond_m: Floats
-    fading: Floats
-
-    def take(self, rows: Indices | Mask) -> "Levels":
-        return Levels(self.values[rows], self.std[rows], self.beyond_m[rows], self.fading[rows])
-
-
-class Lookup(Protocol):
-    decibel: bool
-
-    def at(self, xy_m: Floats) -> Levels: ...
-
+class Lookup(PriorMap, Protocol):
     def known_beside(self, xy_m: Floats) -> int:
         """How many of its points or cells lie elsewhere than these."""
 
 
-def place(prior: Prior, frame: Frame, unit: Unit) -> Lookup:
-    """The prior in the plane of a map, whose readings are in ``unit``."""
+@dataclass(frozen=True, eq=False)
+class PlacedPrior:
+    """A prior, and its ``lookup`` in the plane of a map."""
+
+    prior: Prior
+    frame: Frame
+    lookup: Lookup
+
+
+def place(prior: Prior, frame: Frame, unit: Unit) -> PlacedPrior:
+    """For readings in ``unit``. Raises InputError if the prior cannot be placed in the frame."""
     check_placeable(prior, geographic=frame.geographic, crs=frame.crs)
-    warp, there, back = _scale(prior, unit), _mover(prior.crs, frame.crs), _mover(frame.crs, prior.crs)
-
-    def to_map(xy: Floats) -> Floats:
-        return there(xy) * frame.scale_m
-
-    decibel = prior.unit.is_decibel or warp.knee is not None
+    scale, to_map = _scale(prior, unit), _mover(prior.crs, frame.crs)
     if isinstance(prior.data, Points):
-        return _Scattered(prior.data, warp, decibel, to_map, prior.name)
-    return _Gridded(prior.data, warp, decibel, to_map, lambda xy_m: back(xy_m / frame.scale_m))
+        return PlacedPrior(prior, frame, _Scattered(prior.data, scale, to_map, prior.name))
+    return PlacedPrior(prior, frame, _Gridded(prior.data, scale, to_map, _mover(frame.crs, prior.crs)))
 
 
 def check_placeable(prior: Prior, *, geographic: bool, crs: str | None) -> None:
@@ -98,20 +83,19 @@ def _mover(source: str | None, target: str | None) -> Callable[[Floats], Floats]
     return lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
 
 
-def _scale(prior: Prior, unit: Unit) -> Warp:
+def _scale(prior: Prior, unit: Unit) -> Scale:
     """Decibels for a linear prior that is a power, or that is to guide readings in decibels."""
     if prior.unit.is_decibel:
-        return Warp()
+        return Scale()
     known = prior.data.values[np.isfinite(prior.data.values)]
-    is_power = Unit("W").convert(1.0, prior.unit) is not None
     skewed = np.mean(((known - known.mean()) / known.std()) ** 3) >= MIN_SKEWNESS
-    if np.quantile(known, 0.25) <= 0 or not (is_power or skewed or unit.is_decibel):
-        return Warp()
-    return Warp(float(known.min()) / 10) if known.min() > 0 else Warp.logarithmic(known)
+    if np.quantile(known, 0.25) <= 0 or not (prior.unit.is_power or skewed or unit.is_decibel):
+        return Scale()
+    return Scale(float(known.min()) / 10) if known.min() > 0 else Scale.logarithmic(known)
 
 
-def _warped_std(warp: Warp, values: Floats, std: Floats) -> Floats:
-    return np.asarray(warp.forward(values + std) - warp.forward(values))
+def _std_on(scale: Scale, values: Floats, std: Floats) -> Floats:
+    return np.asarray(scale.forward(values + std) - scale.forward(values))
 
 
 class _Gridded:
@@ -120,12 +104,11 @@ class _Gridded:
     def __init__(
         self,
         cells: Cells,
-        warp: Warp,
-        decibel: bool,
+        scale: Scale,
         to_map: Callable[[Floats], Floats],
         from_map: Callable[[Floats], Floats],
     ) -> None:
-        self.decibel, self._cells, self._warp, self._from_map = decibel, cells, warp, from_map
+        self._cells, self._scale, self._from_map = cells, scale, from_map
         self._to_cells = np.linalg.inv(np.vstack([cells.affine, [0, 0, 1]]))[:2]
         known = np.isfinite(cells.values)
         rows, columns = np.nonzero(known & ~ndimage.binary_erosion(known))
@@ -133,7 +116,7 @@ class _Gridded:
         placed = np.isfinite(edge_m).all(axis=1)
         self._edge, self._edge_cells = KDTree(edge_m[placed]), (rows[placed], columns[placed])
 
-    def at(self, xy_m: Floats) -> Levels:
+    def at(self, xy_m: Floats) -> PriorLevels:
         own = np.nan_to_num(self._from_map(xy_m), nan=1e30, posinf=1e30, neginf=1e30)
         column, row = np.clip(own @ self._to_cells[:, :2].T + self._to_cells[:, 2], -2.0, 1e9).T - 0.5
         sums = np.zeros((3, len(xy_m)))
@@ -148,7 +131,7 @@ class _Gridded:
         if outside.any() and self._edge.n:
             beyond_m[outside], edge = self._edge.query(xy_m[outside])
             values[outside], std[outside], _ = self._of_cells(*(axis[edge] for axis in self._edge_cells))
-        return Levels(values, std, beyond_m, np.zeros(len(xy_m)))
+        return PriorLevels(values, std, beyond_m, np.zeros(len(xy_m)))
 
     def known_beside(self, xy_m: Floats) -> int:
         return self._cells.values.size
@@ -161,47 +144,35 @@ class _Gridded:
         known = np.isfinite(values) & (cell[0] == rows) & (cell[1] == columns)
         values[~known] = 0.0
         std = np.zeros(len(rows)) if self._cells.std is None else np.nan_to_num(self._cells.std[cell])
-        levels = self._warp.forward(values), _warped_std(self._warp, values, std)
+        levels = self._scale.forward(values), _std_on(self._scale, values, std)
         return np.where(known, [*levels, known], 0.0)
 
 
 class _Scattered:
     """Kriged between its points."""
 
-    def __init__(
-        self, points: Points, warp: Warp, decibel: bool, to_map: Callable[[Floats], Floats], name: str
-    ) -> None:
+    def __init__(self, points: Points, scale: Scale, to_map: Callable[[Floats], Floats], name: str) -> None:
         xy_m = to_map(points.positions)
         placed = np.isfinite(xy_m).all(axis=1)
-        if placed.sum() < MIN_VALUES or len(positions := DistinctPositions.of(xy_m[placed])) < MIN_VALUES:
+        if placed.sum() < MIN_VALUES or len(DistinctPositions.of(xy_m[placed])) < MIN_VALUES:
             raise InputError(f"{name} has fewer than the {MIN_VALUES} positions that a prior needs")
         std = np.zeros(len(xy_m)) if points.std is None else np.nan_to_num(points.std)
-        self.decibel = decibel
-        self._values = positions.mean(warp.forward(points.values[placed]))
-        self._std = positions.mean(_warped_std(warp, points.values, std)[placed])
-        if not np.ptp(self._values) > 0:
+        levels, errors = scale.forward(points.values[placed]), _std_on(scale, points.values, std)[placed]
+        readings = Readings.of(xy_m[placed], levels, np.zeros(len(levels), bool), Unit("dB"), errors=errors)
+        self._scans = Scans.of(readings, Frame())
+        if not np.ptp(self._scans.levels) > 0:
             raise InputError(f"{name} is the same everywhere, so it cannot serve as a prior")
-        none = np.zeros(len(positions), bool)
-        first = fit_field(positions, self._values, none, path_loss=False)
-        # A deep fade says little about the ground beside it, so the smooth level gives it less of a say.
-        extra = first.held_out_variance * np.maximum(first.squared_z - USUAL_SQUARED_Z, 0.0)
-        self._field = fit_field(positions, self._values, none, path_loss=decibel, extra_variance=extra)
-        # Those fades happen between the points too, which the second fit's variance no longer shows.
-        misses = self._values - self._field.held_out
-        self._widening = max(1.0, float(np.mean(misses**2 / self._field.calibrated())))
-        tree = self._field.tree
-        gaps_m = nearest(tree, positions.xy_m[evenly(len(positions), _PROBES)], 5)[0]
-        self._same_m = min(SAME_POINT * float(np.median(gaps_m[:, 1])), SAME_POINT_M)
-        self._reach_m = max(float(np.quantile(gaps_m[:, -1], 0.75)), 0.02 * positions.reach_m())
+        self._model, self._ground = Kriged(Posterior(self._scans)), self._scans.on_floors[0]
+        self._same_m = min(SAME_POINT * self._ground.gap_m, SAME_POINT_M)
 
-    def at(self, xy_m: Floats) -> Levels:
-        distance_m, point = self._field.tree.query(xy_m)
-        values, variance = self._field.predict(xy_m)
+    def at(self, xy_m: Floats) -> PriorLevels:
+        distance_m, point = self._ground.tree.query(xy_m)
+        found = self._model.posterior.predict(self._model.points(xy_m))
         own = np.clip(2 - distance_m / self._same_m, 0.0, 1.0)
-        std = np.sqrt(np.maximum((1 - own) * self._widening * variance, self._std[point] ** 2))
-        beyond_m = np.maximum(distance_m - self._reach_m, 0.0)
-        return Levels(values, std, beyond_m, own * (self._values[point] - values))
+        std = np.sqrt((1 - own) * np.maximum(found.error**2 - found.noise**2, 0) + own * self._scans.errors[point] ** 2)
+        beyond_m = np.maximum(distance_m - max(self._ground.widest_m, 0.02 * self._scans.side_m), 0.0)
+        return PriorLevels(found.level, std, beyond_m, own * (self._scans.levels[point] - found.level))
 
     def known_beside(self, xy_m: Floats) -> int:
-        distance_m, point = self._field.tree.query(xy_m)
-        return len(self._values) - len(np.unique(point[distance_m <= self._same_m]))
+        distance_m, point = self._ground.tree.query(xy_m)
+        return len(self._scans.levels) - len(np.unique(point[distance_m <= self._same_m]))

@@ -11,8 +11,8 @@ from orchestrator.errors import InputError
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.readings import Readings, Survey
+from orchestrator.mapping.data.rows import coded, is_layered, strongest
 from orchestrator.mapping.data.units import Unit
-from orchestrator.mapping.layers.rows import coded, is_layered, strongest
 from orchestrator.mapping.maps.radio_map import RadioMap
 
 WGS84 = "EPSG:4326"

@@ -1,1 +1,1 @@
-"""How far a map can be trusted: outliers, stray positions, the estimated error and the peaks."""
+"""How far a map can be trusted: its estimated error, its peaks, and what a user should know of it."""

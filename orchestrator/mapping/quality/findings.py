@@ -13,9 +13,8 @@ from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.data.strays import STRETCHING, strays
 from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.maps.quality import Finding
-from orchestrator.mapping.quality.outliers import Screening
+from orchestrator.mapping.screening.outliers import Screening
 
-MIN_POSITIONS = 3
 FEW_POSITIONS = 10
 MAX_VALUES = 5
 MAX_FLOORS_NAMED = 20
@@ -25,12 +24,12 @@ MAX_TRUE_SCALE_M = 2_000_000
 
 
 def about_readings(
-    samples: Samples, positions: int, screening: Screening, left_out: dict[str, int]
+    samples: Samples, positions: int, screening: Screening, left_out: dict[str, int], *, modelled: bool
 ) -> Iterator[Finding]:
     for cause, count in left_out.items():
         yield Finding("left_out", {"count": count, "cause": cause})
     if positions < FEW_POSITIONS:
-        yield Finding("no_model" if positions < MIN_POSITIONS else "few_positions", {"count": positions})
+        yield Finding("few_positions" if modelled else "no_model", {"count": positions})
     in_watts = not samples.unit.is_decibel and Unit("W").convert(1.0, samples.unit) is not None
     if in_watts and np.median(samples.values) < 0:
         yield Finding("negative_power", {"unit": samples.unit.label})

@@ -15,7 +15,7 @@ _STATEMENTS = {
     "impossible": "{these_are} kept off the map as impossible beside those nearby",
     "contradicted": "{these_are} kept off the map as a glitch or a burst: other readings there are as usual",
     "outliers_dropped": "{these_are} kept off the map as outlying, as was asked",
-    "outliers_used": "{these_are} far from those nearby in the same layer, and kept on the map",
+    "risen": "{these_have} risen alone, by a fault or a transmitter nearby: not mapped, but std allows for it",
     "hot_spots": "{these_are} far above those nearby, and shown as an unconfirmed hot spot or a fault",
     "heard_once": "{these_are} of a layer that is left out, and far the strongest there: std allows for it",
     "dips": "{these_are} far below those nearby, and kept as a dead spot",
@@ -37,6 +37,7 @@ def statement(finding: Finding) -> str:
     count, noun = finding.facts.get("count", 0), finding.facts.get("noun", "reading")
     return _STATEMENTS[finding.kind].format(
         these_are=f"1 {noun} is" if count == 1 else f"{count:,} {noun}s are",
+        these_have=f"1 {noun} has" if count == 1 else f"{count:,} {noun}s have",
         positions="one position" if count == 1 else f"{count} positions",
         exactly=" or ".join(f"{value:g}" for value in finding.facts.get("values", ())),
         **finding.facts,

@@ -1,18 +1,21 @@
 """Adaptive sampling: fill the space, then steer small rounds by what has been read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
 from orchestrator.mapping.coverage.probability import near_threshold
 from orchestrator.mapping.data.arrays import Floats, Indices
-from orchestrator.mapping.data.positions import evenly, local_mean, nearest
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.interfaces import Plan, Situation
-from orchestrator.mapping.methods.kriging.method import Kriged, Kriging
-from orchestrator.mapping.sampling.spreading import fill_gaps, fill_space
+from orchestrator.mapping.methods.kriging import Kriging
+from orchestrator.mapping.model.estimates import Kriged
+from orchestrator.mapping.model.patches import split_evenly
+from orchestrator.mapping.sampling.design import Design, most_informative
+from orchestrator.mapping.sampling.draws import draw_fixed, hilbert_order
+from orchestrator.mapping.sampling.spreading import fill_space
 
 OBJECTIVES = ("coverage", "peaks", "holes")
 STEERED_ROUNDS = 8
@@ -20,9 +23,9 @@ SPARE_ROUNDS = 2
 MIN_READINGS = 8
 PEAK_SHARE = 0.5
 OPTIMISM = 2.0
-MIN_SHORTLIST = 10_000
-ROUGHNESS_NEIGHBOURS = 10
-ROUGHNESS_PRIOR = 1.0
+SHORTLIST = 5000
+# A large fleet is stood for by a sample, in parts of so many sensors. The cost is square in that number.
+POOL, POOL_PER_READING = 1000, 4
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class AdaptiveSampling:
     objective: str = "coverage"
     iota: float = 0.3
     threshold: float | None = None
+    kriging: Kriging = field(default_factory=Kriging)
 
     def __post_init__(self) -> None:
         if self.objective not in OBJECTIVES:
@@ -63,48 +67,48 @@ class AdaptiveSampling:
             chosen, scores = fill_space(xy_m, count, rng), np.full(count, count / len(eligible))
         return Plan(eligible[chosen], scores)
 
-    def _steer(
-        self, situation: Situation, xy_m: Floats, count: int, rng: np.random.Generator
-    ) -> tuple[Indices, Floats]:
-        read_m = situation.samples.xy_m
-        model = Kriging().fit(situation.samples, situation.grid)
-        if not isinstance(model, Kriged):
-            return fill_gaps(xy_m, np.ones(len(xy_m)), read_m, count, rng)
-        if self.objective == "holes" and self.threshold is not None:
-            return fill_gaps(xy_m, _doubt(model, xy_m, self.threshold), read_m, count, rng)
-        weights = _roughness(model, xy_m)
-        if self.objective == "coverage":
-            return fill_gaps(xy_m, weights, read_m, count, rng)
+    def _steer(self, situation: Situation, xy_m: Floats, count: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
+        model = self.kriging.fit(situation.samples, situation.grid)
+        if self.objective != "peaks":
+            return least_error(model, xy_m, count, rng, self.threshold if self.objective == "holes" else None)
         strong, hopes = _highest_upper_bounds(model, xy_m, math.ceil(PEAK_SHARE * count))
-        rest = np.setdiff1d(np.arange(len(xy_m)), strong)
         if len(strong) == count:
             return strong, hopes
-        read_m = np.vstack([read_m, xy_m[strong]])
-        chosen, scores = fill_gaps(xy_m[rest], weights[rest], read_m, count - len(strong), rng)
+        rest, points = np.setdiff1d(np.arange(len(xy_m)), strong), model.points(xy_m[strong])
+        model = Kriged(model.posterior.condition(points, model.posterior.predict(points).value))
+        chosen, scores = least_error(model, xy_m[rest], count - len(strong), rng)
         return np.append(strong, rest[chosen]), np.append(hopes, scores)
 
 
-def _roughness(model: Kriged, xy_m: Floats) -> Floats:
-    """How large the errors of the map have been near each point, as a variance relative to the usual."""
-    squared_z = model.field.squared_z / max(model.field.squared_z.mean(), 1e-12)
-    nearby = local_mean(model.field.tree, squared_z, xy_m, ROUGHNESS_NEIGHBOURS, ROUGHNESS_PRIOR)
-    return nearby * model.field.relative_variance(xy_m)
+def least_error(
+    model: Kriged, xy_m: Floats, count: int, rng: np.random.Generator, threshold: float | None = None
+) -> tuple[Indices, Floats]:
+    """The sensors whose readings lower the error at all sensors most, and the share that each takes off.
 
-
-def _doubt(model: Kriged, xy_m: Floats, threshold: float) -> Floats:
-    """How much a better estimate would help to tell the side of the threshold at each point."""
-    # In a large fleet each sensor takes the figure of a near one.
-    some = evenly(len(xy_m), MIN_SHORTLIST)
-    mean, variance = model.field.predict(xy_m[some])
-    doubt = near_threshold(mean, np.sqrt(variance), float(model.warp.forward(np.array(threshold))))
-    return doubt if len(some) == len(xy_m) else doubt[KDTree(xy_m[some]).query(xy_m)[1]]
+    With a ``threshold`` in the readings' unit, an error counts as far as it leaves the side of that in doubt.
+    """
+    posterior, pool = model.posterior, np.arange(len(xy_m))
+    if len(xy_m) > (size := max(POOL, POOL_PER_READING * count)):
+        pool = draw_fixed(np.full(len(xy_m), size / len(xy_m)), hilbert_order(xy_m), rng)
+    parts, designs = split_evenly(xy_m[pool], POOL), []
+    for rows in parts:
+        points, weights = model.points(xy_m[pool[rows]]), np.ones(len(rows))
+        if threshold is not None:
+            found = posterior.predict(points)
+            level = float(posterior.scans.scale.forward(np.array(threshold)))
+            weights = near_threshold(found.value, found.error, level) / found.error**2
+        designs.append(Design.of(posterior, points, weights, np.ones(len(rows), bool)))
+    total = sum(each.weights @ (each.variance + each.noise) for each in designs) or 1.0
+    part, point, gains = most_informative(designs, count)
+    return pool[[parts[number][row] for number, row in zip(part, point, strict=True)]], gains / total
 
 
 def _highest_upper_bounds(model: Kriged, xy_m: Floats, count: int) -> tuple[Indices, Floats]:
     """The sensors with the highest plausible values, and those values."""
-    beside = model.values[nearest(model.field.tree, xy_m, 3)[1]].max(axis=1)
-    shortlist = np.argsort(-beside, kind="stable")[: max(MIN_SHORTLIST, 10 * count)]
-    mean, variance = model.field.predict(xy_m[shortlist])
-    hope = mean + OPTIMISM * np.sqrt(variance)
+    scans = model.posterior.scans
+    beside = scans.strongest_db[nearest(scans.on_floors[0].tree, xy_m, 3)[1]].max(axis=1)
+    shortlist = np.argsort(-beside, kind="stable")[: max(SHORTLIST, 10 * count)]
+    found = model.posterior.predict(model.points(xy_m[shortlist]))
+    hope = np.round(found.level + OPTIMISM * found.error - scans.mean_db, 4)
     best = np.argsort(-hope, kind="stable")[:count]
-    return shortlist[best], model.warp.inverse(hope[best])
+    return shortlist[best], scans.scale.inverse(hope[best] + scans.mean_db)

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from orchestrator.mapping.data.arrays import Indices
 from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.interfaces import Plan, Situation, Strategy
-from orchestrator.mapping.quality.outliers import Screening, screen
+from orchestrator.mapping.screening.outliers import Screening, screen
 
 WITNESSES = 2
 MAX_SHARE = 0.2

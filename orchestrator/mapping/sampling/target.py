@@ -12,8 +12,8 @@ from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.interfaces import Plan, Reconstructor, Situation, Strategy
 from orchestrator.mapping.methods.kriging import Kriging
 from orchestrator.mapping.quality.error import estimated_error, far_cells, surveyed_cells
-from orchestrator.mapping.quality.outliers import screen
 from orchestrator.mapping.sampling.confirming import sensors_to_check
+from orchestrator.mapping.screening.outliers import screen
 
 FIRST_ROUND = 50
 MIN_READINGS = 30

@@ -13,10 +13,12 @@ from scipy.special import bdtrc
 
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.positions import DistinctPositions, nearest
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.data.rows import layers_of
 from orchestrator.mapping.data.samples import Samples
-from orchestrator.mapping.methods.kriging.warp import Warp
-from orchestrator.mapping.quality.neighbours import NEAR, RING, Comparison
-from orchestrator.mapping.quality.stuck import stuck_readings
+from orchestrator.mapping.data.scale import Scale
+from orchestrator.mapping.screening.neighbours import NEAR, RING, Comparison
+from orchestrator.mapping.screening.stuck import stuck_readings
 
 MIN_POSITIONS = 12
 ODD_SPREADS = 5.0
@@ -73,11 +75,22 @@ class Screening:
         return replace(self, unwanted=self.suspect & ~self.dropped, peak=self.peak & ~self.suspect)
 
 
+def screen_layers(readings: Readings, samples: Samples) -> Screening:
+    """Each layer by itself. ``samples`` are the same readings, in metres."""
+    found = Screening.clean(len(readings))
+    for rows in layers_of(readings):
+        if len(rows) >= MIN_POSITIONS:
+            for name, column in vars(screen(samples.take(rows))).items():
+                getattr(found, name)[rows] = column
+    return found
+
+
 def screen(samples: Samples) -> Screening:
+    """The readings of one layer."""
     found = Screening.clean(len(samples))
     if len(samples) < MIN_POSITIONS or len(positions := DistinctPositions.of(samples.xy_m)) < MIN_POSITIONS:
         return found
-    levels = (Warp() if samples.unit.is_decibel else Warp.logarithmic(samples.values)).forward(samples.values)
+    levels = (Scale() if samples.unit.is_decibel else Scale.logarithmic(samples.values)).forward(samples.values)
     stuck, codes = stuck_readings(positions, levels, ~samples.below_floor)
     samples = replace(samples, below_floor=samples.below_floor | codes)
     if not stuck.any():

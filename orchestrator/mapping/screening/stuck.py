@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
-from orchestrator.mapping.quality.neighbours import STD_PER_MAD
+from orchestrator.mapping.screening.neighbours import STD_PER_MAD
 
 MAX_VALUES = 5
 MIN_OTHERS = 8

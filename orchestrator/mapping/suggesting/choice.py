@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orchestrator.mapping.sampling.design import most_informative
 from orchestrator.mapping.sampling.spreading import fill_space
 from orchestrator.mapping.suggesting.floors import Floor
 
-# Targets, and candidates, of a site with one floor. Memory and time grow with their product.
-POOL = 1600
+# Targets, and candidates, of a site with one floor. Memory and time grow with the square of their sum.
+POOL = 900
 
 
 @dataclass(frozen=True)
@@ -34,30 +35,19 @@ def first_survey(floors: Sequence[Floor], count: int) -> Choice:
     return Choice(picks)
 
 
-def most_informative(floors: Sequence[Floor], count: int, objective: str, threshold: float | None) -> Choice:
+def best_candidates(floors: Sequence[Floor], count: int, objective: str, threshold: float | None) -> Choice:
     """One by one, the candidate that takes most off the squared error where the objective cares."""
     size, room = round(POOL / math.sqrt(len(floors))), sum(len(each.usable) for each in floors)
-    usual = max((float(np.var(each.samples.values)) for each in floors if each.model), default=1.0)
-    designs, weights, areas, pools = [], [], [], []
-    for floor in floors:
-        wanted = max(size, math.ceil(2 * count * len(floor.usable) / room))
-        design, targets_m, pool = floor.design(size, wanted, usual)
-        areas.append(np.full(len(targets_m), floor.cells.sum() / len(targets_m)))
-        worth = floor.worth(targets_m, objective, threshold)
-        # Which side a place is on depends on its error relative to its own deviation.
-        weights.append(areas[-1] * (worth if objective == "coverage" else worth / (design.variance + 1e-300)))
-        designs.append(design)
-        pools.append(pool)
-
-    def error() -> float:
-        variances = np.concatenate([design.variance for design in designs])
-        return math.sqrt(np.average(variances, weights=np.concatenate(areas)))
-
-    before, picks = error(), []
-    best = [design.best(weight) for design, weight in zip(designs, weights, strict=True)]
-    for _ in range(count):
-        number = int(np.argmax([gain for _, gain in best]))
-        designs[number].read(best[number][0])
-        picks.append((number, int(pools[number][best[number][0]])))
-        best[number] = designs[number].best(weights[number])
-    return Choice(picks, (before, error()) if all(each.model for each in floors) else None)
+    parts = [
+        floor.design(size, max(size, math.ceil(2 * count * len(floor.usable) / room)), objective, threshold)
+        for floor in floors
+    ]
+    before = [part.design.variance + part.design.noise for part in parts]
+    numbers, points, _ = most_informative([part.design for part in parts], count)
+    picks = [(int(number), int(parts[number].candidates[point])) for number, point in zip(numbers, points, strict=True)]
+    if any(part.errors is None for part in parts):
+        return Choice(picks)
+    areas, squares = (np.concatenate(each) for each in zip(*((part.areas, part.errors) for part in parts), strict=True))
+    left = np.concatenate([part.design.variance + part.design.noise for part in parts]) / np.concatenate(before)
+    now, then = (math.sqrt(np.average(squares**2 * share, weights=areas)) for share in (1.0, left))
+    return Choice(picks, (now, then))

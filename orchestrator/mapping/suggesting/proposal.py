@@ -1,30 +1,31 @@
 """From a survey so far to the next positions, in walking order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.assembly.layers import LayerMaps
+from orchestrator.mapping.assembly.site_model import SiteModel
+from orchestrator.mapping.assembly.whole_map import whole_map
 from orchestrator.mapping.data.arrays import Floats, Indices
-from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, GridSize
 from orchestrator.mapping.data.layout import MAX_METRES
 from orchestrator.mapping.data.outline import FloorPlan, Outline
+from orchestrator.mapping.data.positions import DistinctPositions
 from orchestrator.mapping.data.readings import Readings, Survey
+from orchestrator.mapping.data.rows import coded
 from orchestrator.mapping.data.site_layout import lay_out_site
-from orchestrator.mapping.layers import strongest
-from orchestrator.mapping.layers.rows import coded
-from orchestrator.mapping.layers.scans import Scans
 from orchestrator.mapping.maps.layers import unknown_name
 from orchestrator.mapping.maps.quality import Quality
 from orchestrator.mapping.maps.radio_map import RadioMap
-from orchestrator.mapping.priors.layer import require_one_layer
-from orchestrator.mapping.priors.method import KrigingWithPrior
 from orchestrator.mapping.priors.prior import Prior
+from orchestrator.mapping.quality.findings import FEW_POSITIONS
+from orchestrator.mapping.reconstruction import site_model
 from orchestrator.mapping.sampling.adaptive import AdaptiveSampling
-from orchestrator.mapping.suggesting.choice import first_survey, most_informative
+from orchestrator.mapping.suggesting.choice import best_candidates, first_survey
 from orchestrator.mapping.suggesting.floors import Floor
 from orchestrator.mapping.suggesting.route import walking_order
 from orchestrator.mapping.threads import one_thread
@@ -66,6 +67,7 @@ def suggest(
     grid: GridSize = DEFAULT_CELLS,
     area: Bounds | None = None,
     prior: Prior | None = None,
+    drop_outliers: bool = False,
 ) -> Suggestions:
     """The ``count`` positions where readings are worth most, or all there are if those are fewer.
 
@@ -73,7 +75,7 @@ def suggest(
     The objective is ``coverage`` for the whole map's error, ``peaks``, or ``holes`` with a ``threshold`` in
     the survey's unit. An empty survey gets an even first one. Of several transmitters the strongest counts,
     or the one whose id is ``transmitter``. They are on one ``floor``, or on any, even an unread one.
-    With a ``prior``, they go to where it leaves the map unsure.
+    With a ``prior``, they go to where it leaves the map unsure. The model is that of ``reconstruct``.
 
     >>> west = [(x, y) for x in range(0, 50, 10) for y in range(0, 51, 10)]
     >>> survey = Survey(west, [-50 - x / 5 - y % 3 for x, y in west])
@@ -84,8 +86,8 @@ def suggest(
     if not 1 <= count <= MAX_SUGGESTIONS:
         raise InputError(f"the count of suggestions is 1 to {MAX_SUGGESTIONS:,}, not {count}")
     AdaptiveSampling(objective, threshold=threshold)
-    readings = (survey if isinstance(survey, Readings) else Readings.from_survey(survey)).mappable()
-    readings = readings if floor is None else readings.take(readings.floors == floor)
+    everything = (survey if isinstance(survey, Readings) else Readings.from_survey(survey)).mappable()
+    readings = everything if floor is None else everything.take(everything.floors == floor)
     offered, on_floor = _candidates(candidates, candidate_floors)
     known = np.flatnonzero(
         (np.abs(offered) <= ((360, 90) if readings.geographic else MAX_METRES)).all(axis=1)
@@ -110,29 +112,26 @@ def suggest(
         mask=mask,
         plans=plans,
     )
-    if transmitter is not None:
-        readings = _only(readings, transmitter, frame)
-    if prior is not None:
-        require_one_layer(readings)
-    method = KrigingWithPrior.of(prior, frame, readings.unit) if prior else None
+    site, whole = None, None
+    if len(everything) and len(DistinctPositions.of(everything.positions)) >= FEW_POSITIONS and np.nanmin(everything.values) < np.nanmax(everything.values):
+        site = site_model(everything, frame, cells, "kriging", drop_outliers=drop_outliers, prior=prior)
+        whole = replace(whole_map(site, threshold=threshold, outline=None if floor else outline), plans=tuple(plans))
+    if transmitter is not None and transmitter not in (ids := coded(everything.transmitters)[0]):
+        raise unknown_name("transmitter", transmitter, ids)
     floors, rows = [], []
     for name in names:
-        own = readings.take(readings.floors == name)
-        blank = RadioMap(
-            cells,
-            frame,
-            readings.unit,
-            np.zeros(cells.shape),
-            None,
-            np.zeros(cells.shape, bool),
-            Quality("kriging", readings=len(own)),
-            floor=name or None,
-            plans=tuple(plans),
-            threshold=threshold,
-        ).clipped(outline)
+        read_m = frame.to_metres(readings.positions[readings.floors == name])
         rows.append(known[np.isin(on_floor[known], ["", name]) | (names == [""])])
         offered_m = None if candidates is None else frame.to_metres(offered[rows[-1]])
-        floors.append(Floor(blank, (strongest(own) if len(own) else own).samples(frame), offered_m, method))
+        if site and whole and _has_layer(site, transmitter, name):
+            index = None if transmitter is None else site.scans.ids.index(transmitter)
+            own = whole.layer(transmitter, name if len(site.scans.floors) > 1 else None).clipped(outline)
+            floors.append(Floor(own, read_m, offered_m, LayerMaps(site), index))
+        else:
+            nothing, quality = np.zeros(cells.shape), Quality("kriging", readings=len(read_m))
+            blank = RadioMap(cells, frame, readings.unit, nothing, None, nothing > 0, quality)
+            blank = replace(blank, floor=name or None, plans=tuple(plans), threshold=threshold)
+            floors.append(Floor(blank.clipped(outline), read_m, offered_m, None, None))
     open_floors = [number for number, each in enumerate(floors) if len(each.usable)]
     if not open_floors:
         raise InputError("no candidate lies on the site and is still unmeasured")
@@ -140,11 +139,10 @@ def suggest(
     count = min(count, sum(len(each.usable) for each in floors))
     with one_thread():
         choice = (
-            most_informative(floors, count, objective, threshold)
+            best_candidates(floors, count, objective, threshold)
             if len(readings)
             else first_survey(floors, count)
         )
-        maps = [each.map() for each in floors]
     xy_m = np.array([floors[number].candidates_m[row] for number, row in choice.picks])
     numbers = np.array([number for number, _ in choice.picks])
     order, length_m = _walk(xy_m, numbers, frame.to_metres(readings.positions[-1:]))
@@ -153,21 +151,21 @@ def suggest(
     )
     return Suggestions(
         frame.to_positions(xy_m[order]) if chosen is None else offered[chosen],
-        [floors[number].blank.floor or "" for number in numbers[order]],
+        [floors[number].map.floor or "" for number in numbers[order]],
         order + 1,
         chosen,
         length_m,
         choice.errors,
-        maps,
+        [each.map for each in floors],
     )
 
 
-def _only(readings: Readings, transmitter: str, frame: Frame) -> Readings:
-    """A whole scan that does not list the transmitter says that it is below the floor there."""
-    if not (own := readings.transmitters == transmitter).any():
-        raise unknown_name("transmitter", transmitter, coded(readings.transmitters)[0])
-    is_scan = Scans.of(readings, frame).listing == "scan"
-    return strongest(readings, [transmitter]) if is_scan else readings.take(own)
+def _has_layer(site: SiteModel, transmitter: str | None, floor: str) -> bool:
+    scans = site.scans
+    if floor not in scans.floors or (transmitter is not None and transmitter not in scans.ids):
+        return False
+    mapped = scans.mapped[:, scans.floors.index(floor)]
+    return bool(mapped.any() if transmitter is None else mapped[scans.ids.index(transmitter)])
 
 
 def _candidates(given: ArrayLike | None, floors: ArrayLike | None) -> tuple[Floats, np.ndarray]:

@@ -16,8 +16,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.mapping.assembly.storage import PREFIX
 from orchestrator.mapping.data.arrays import Floats
-from orchestrator.mapping.layers.storage import PREFIX
 from orchestrator.numpy_headers import retried_on_parser_race
 from orchestrator.store import packing
 

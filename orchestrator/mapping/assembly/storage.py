@@ -8,31 +8,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.mapping.assembly.layers import LayerMaps
+from orchestrator.mapping.assembly.site_model import Rise, SiteModel
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.grid import Grid
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.layers.atlas import Atlas
-from orchestrator.mapping.layers.fitting import Calibration
-from orchestrator.mapping.layers.propagation import Propagation
+from orchestrator.mapping.interfaces import Reconstructor
 from orchestrator.mapping.maps.layers import CELL_ARRAYS, Layers, Transmitter
+from orchestrator.mapping.model.shared import Shared
 
 PREFIX = "layers_"
 
 
 def layers_to_arrays(layers: Layers) -> dict[str, NDArray[Any]]:
     """Arrays of numbers, which need no pickle. Every key starts with ``layers_``."""
-    atlas = layers.source
-    assert isinstance(atlas, Atlas)
-    shared, calibration = atlas.fitted or atlas.model.parameters
+    assert isinstance(layers.source, LayerMaps)
+    site = layers.source.site
     facts = {
         "floors": layers.floors,
         "transmitters": [asdict(each) for each in layers.transmitters],
         "listing": layers.listing,
         "threshold": float(layers.threshold),
         "left_out": layers.left_out,
-        "shared": asdict(shared),
-        "calibration": [calibration.levels.tolist(), calibration.factors.tolist()],
-        "drop_outliers": atlas.drop_outliers,
+        "model": (site.known or site.without_prior.shared).as_json(),
+        "method": site.method if isinstance(site.method, str) else "auto",
+        "rises": [asdict(each) for each in site.rises],
+        "drop_outliers": site.drop_outliers,
     }
     arrays = {name: getattr(layers, name) for name in CELL_ARRAYS}
     if layers.uplift is not None:
@@ -42,13 +43,18 @@ def layers_to_arrays(layers: Layers) -> dict[str, NDArray[Any]]:
 
 
 def layers_from_arrays(
-    arrays: Mapping[str, NDArray[Any]], readings: Readings, frame: Frame, grid: Grid
+    arrays: Mapping[str, NDArray[Any]], readings: Readings, frame: Frame, grid: Grid, method: Reconstructor | None = None
 ) -> Layers | None:
-    """The layers among these arrays, if any. ``readings`` are those that were mapped, in any order."""
+    """The layers among these arrays, if any. ``readings`` are those that were mapped, in any order.
+
+    ``method`` is needed only for a map with a prior, which is too large to be stored with it.
+    """
     if PREFIX + "facts" not in arrays:
         return None
     facts = json.loads(arrays[PREFIX + "facts"].tobytes())
-    fitted = Propagation(**facts["shared"]), Calibration(*np.array(facts["calibration"]))
+    # An older release stored the parameters of another model, so this one is then fitted on first use.
+    known = Shared.from_json(facts["model"]) if "model" in facts else None
+    rises = tuple(Rise(**each) for each in facts.get("rises", ()))
     readings = replace(readings.mappable(), listing=facts["listing"])
     transmitters = tuple(
         Transmitter(**each | {"position": tuple(each["position"]), "floors": tuple(each["floors"])})
@@ -60,7 +66,7 @@ def layers_from_arrays(
         facts["listing"],
         facts["threshold"],
         facts["left_out"],
-        source=Atlas(readings, frame, grid, facts["drop_outliers"], fitted),
+        source=LayerMaps(SiteModel(readings, frame, grid, method or facts.get("method", "auto"), facts["drop_outliers"], rises, known)),
         uplift=arrays.get(PREFIX + "uplift"),
         **{name: arrays[PREFIX + name] for name in CELL_ARRAYS},
     )

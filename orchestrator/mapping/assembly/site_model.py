@@ -1,0 +1,179 @@
+"""The screen and the model for one table of readings, and each layer's estimates in the survey's unit."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.errors import InputError
+from orchestrator.mapping.catalogue import method_named
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.frame import Frame
+from orchestrator.mapping.data.grid import Grid
+from orchestrator.mapping.data.positions import DistinctPositions, nearest
+from orchestrator.mapping.data.readings import Readings
+from orchestrator.mapping.data.rows import coded
+from orchestrator.mapping.data.samples import Samples
+from orchestrator.mapping.data.scans import Scans
+from orchestrator.mapping.interfaces import Reconstructor
+from orchestrator.mapping.maps.layers import Transmitter
+from orchestrator.mapping.methods.kriging import Kriging
+from orchestrator.mapping.model.posterior import Posterior
+from orchestrator.mapping.model.prediction import Points
+from orchestrator.mapping.model.shared import Shared
+from orchestrator.mapping.model.spots import ANY, Spots, chance_of_transmitter
+from orchestrator.mapping.priors.choice import with_prior
+from orchestrator.mapping.priors.lookup import PlacedPrior
+from orchestrator.mapping.quality.error import far_cells
+from orchestrator.mapping.screening.outliers import Screening, screen_layers
+from orchestrator.mapping.threads import one_thread
+
+# A transmitter without a layer widens the strongest signal's interval where it was this much the strongest.
+LONE_DB = 10.0
+
+
+@dataclass(frozen=True)
+class Rise:
+    """A sensor whose readings are not believed, and that has stepped up by ``db``."""
+
+    xy_m: tuple[float, float]
+    floor: str
+    db: float
+
+
+@dataclass(frozen=True)
+class SiteModel:
+    """Of ``mappable`` readings. ``known`` are the shared parameters, if they were fitted before."""
+
+    readings: Readings
+    frame: Frame
+    grid: Grid
+    method: str | Reconstructor = "auto"
+    drop_outliers: bool = False
+    rises: tuple[Rise, ...] = ()
+    known: Shared | None = None
+    _far: dict[tuple[int, int | None], Mask] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def samples(self) -> Samples:
+        return self.readings.samples(self.frame)
+
+    @cached_property
+    def screening(self) -> Screening:
+        found = screen_layers(self.readings, self.samples)
+        return found.without_suspects() if self.drop_outliers else found
+
+    @cached_property
+    def scans(self) -> Scans:
+        return Scans.of(self.readings.take(self.screening.fitted), self.frame)
+
+    @cached_property
+    def reconstructor(self) -> Reconstructor:
+        if not isinstance(self.method, str):
+            return self.method
+        return Kriging() if self.method == "auto" else method_named(self.method)
+
+    @property
+    def prior(self) -> PlacedPrior | None:
+        return self.reconstructor.prior if isinstance(self.reconstructor, Kriging) else None
+
+    @cached_property
+    def without_prior(self) -> Posterior:
+        path_loss = not isinstance(self.reconstructor, Kriging) or self.reconstructor.path_loss
+        return Posterior(self.scans, None, path_loss, self._spots(), None if self.prior else self.known)
+
+    @cached_property
+    def chosen(self) -> tuple[Posterior, str | None]:
+        """The posterior, and the cause if a prior has no part in it."""
+        return with_prior(self.without_prior, self.prior) if self.prior else (self.without_prior, None)
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.chosen[0]
+
+    @cached_property
+    def lone(self) -> Spots:
+        """The scans in which a layer that is left out is far stronger than all that are mapped."""
+        scans, rows = self.scans, self.scans.counts.indices
+        mapped, best = scans.mapped[scans.transmitters(), scans.floor[rows]], scans.bounds.copy()
+        np.maximum.at(best, rows[mapped], scans.levels[mapped])
+        found = scans.strongest_db > best + LONE_DB
+        none = np.zeros(found.sum())
+        return Spots(Points.on(scans.xy_m[found], scans.floor[found], ANY), scans.strongest_db[found], none, none, self._core_m)
+
+    def rows_of(self, transmitter: int, floor: int) -> Mask:
+        """The readings of one layer, with the scans that heard nothing."""
+        readings, names = self.readings, self.readings.transmitters
+        own = (names == self.scans.ids[transmitter]) | (readings.below_floor & (names == ""))
+        return np.asarray(own & (readings.floors == self.scans.floors[floor]))
+
+    def far(self, floor: int, transmitter: int | None = None) -> Mask:
+        """The cells far from the floor's scans; or from those that say something of this transmitter."""
+        scans = self.scans
+        transmitter = None if scans.listing == "scan" else transmitter
+        if (floor, transmitter) not in self._far:
+            telling = np.full(len(scans.xy_m), transmitter is None) | scans.silent
+            if transmitter is not None:
+                telling[scans.counts.indices[scans.entries(transmitter)]] = True
+            xy_m = scans.xy_m[telling & (scans.floor == floor)]
+            found = far_cells(DistinctPositions.of(xy_m), self.grid) if len(xy_m) else np.ones(self.grid.shape, bool)
+            self._far[floor, transmitter] = found
+        return self._far[floor, transmitter]
+
+    def transmitter(self, index: int) -> Transmitter:
+        """Located."""
+        scans, entries = self.scans, self.scans.entries(index)
+        with one_thread():
+            location = self.without_prior.locator.location_of(index)
+        x, y = self.frame.to_positions(location.xy_m[None])[0].tolist()
+        return Transmitter(
+            scans.ids[index],
+            scans.labels[index],
+            scans.floors[location.floor],
+            (x, y),
+            location.radius_m,
+            int(scans.counts.data[entries].sum()),
+            len(scans.levels[entries]),
+            float(scans.scale.inverse(scans.levels[entries]).max()),
+            tuple(scans.floors[floor] for floor in np.flatnonzero(scans.mapped[index])),
+        )
+
+    def index_of(self, transmitter: Transmitter) -> int:
+        if transmitter.id not in self.scans.ids:
+            raise InputError(f"transmitter {transmitter.id[:80]!r} has too few readings for a map of its own")
+        return self.scans.ids.index(transmitter.id)
+
+    @property
+    def _core_m(self) -> float:
+        return float(np.hypot(*self.grid.step_m)) / 2
+
+    def _spots(self) -> Spots:
+        scans, peaks = self.scans, self.readings.take(self.screening.peak)
+        floor, transmitter = _indices(peaks.floors, scans.floors), _indices(peaks.transmitters, scans.ids)
+        known = (floor >= 0) & (transmitter >= 0)
+        samples, floor = self.samples.take(self.screening.peak).take(known), floor[known]
+        to_other_m = np.zeros(len(floor))
+        for number in np.unique(floor).tolist():
+            to_other_m[floor == number] = _to_others_m(scans.on_floors[number].tree, samples.xy_m[floor == number])
+        chance = chance_of_transmitter(self.screening.excess_db[self.screening.peak][known], to_other_m)
+        rises = [each for each in self.rises if each.floor in scans.floors]
+        none = np.zeros(len(rises))
+        points = Points(
+            np.vstack([samples.xy_m, *(each.xy_m for each in rises)]),
+            np.append(floor, [scans.floors.index(each.floor) for each in rises]).astype(np.intp),
+            np.append(transmitter[known], none + ANY).astype(np.intp),
+        )
+        levels = np.append(scans.scale.forward(samples.values), none + np.nan)
+        spots = Spots(points, levels, np.append(0 * chance, [each.db for each in rises]), np.append(chance, none))
+        return replace(spots, core_m=self._core_m)
+
+
+def _indices(texts: np.ndarray, known: list[str]) -> Indices:
+    index, (names, codes) = {name: number for number, name in enumerate(known)}, coded(texts)
+    return np.array([index.get(name, -1) for name in names], np.intp)[codes]
+
+
+def _to_others_m(tree: KDTree, xy_m: Floats) -> Floats:
+    distance_m = nearest(tree, xy_m, 2)[0]
+    return np.where(distance_m[:, 0] > 0, distance_m[:, 0], distance_m[:, -1])
