@@ -17,7 +17,6 @@ from orchestrator.mapping import (
     rehearse,
     strategy_named,
 )
-from orchestrator.mapping.coverage.interval import KERNEL, share_interval
 from tests.coverage.scenes import HOLE_M, L_SHAPE, RADIUS_M, SHARE, SITE, THRESHOLD, levels, points, survey
 from tests.layers import sites
 

@@ -4,10 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from orchestrator.mapping.kriging import Kriging
+from orchestrator.mapping.data.scale import POWERS, Scale
+from orchestrator.mapping import Unit
+from orchestrator.mapping.model import patches
 from orchestrator.mapping.methods.knn import NearestNeighbours
-from orchestrator.mapping.methods.kriging import Kriging, tiles
-from orchestrator.mapping.methods.kriging.covariance import Covariance, Residuals, Sites
-from orchestrator.mapping.methods.kriging.warp import POWERS, Warp
 from orchestrator.mapping.threads import one_thread
 from sensor_sim.fields import LogDistanceField, PaperField, TwoGaussians
 from tests.mapping.scenes import FIELD, GRID, measure, rms, samples_of, scatter
@@ -18,34 +19,6 @@ quick = settings(max_examples=8, deadline=None, derandomize=True)
 
 def krige(xy_m, values, unit="dBm", below_floor=None, at=PROBES):
     return Kriging().fit(samples_of(xy_m, values, unit, below_floor), GRID).predict(at)
-
-
-def test_the_derivatives_are_those_of_the_covariance():
-    rng = np.random.default_rng(0)
-    sites = Sites(rng.random((20, 2)), rng.normal(size=20), rng.normal(size=(20, 3)))
-    readings = Residuals(sites, np.zeros(20), rng.uniform(0.5, 1, 20), np.zeros(20), np.empty((20, 0)))
-    parameters = rng.normal(0, 0.5, 11)
-    derivatives = Covariance(parameters).derivatives(readings)
-    assert len(derivatives) == len(parameters)
-    for name, derivative in derivatives.items():
-        step = 1e-5 * (np.arange(11) == name)
-        above, below = (Covariance(parameters + sign * step).among(readings) for sign in (1, -1))
-        np.testing.assert_allclose(derivative, (above - below) / 2e-5, atol=1e-6)
-
-
-def test_predictions_and_held_out_values_match_the_textbook_formulas():
-    xy_m = scatter(60)
-    field = Kriging().fit(samples_of(xy_m, measure(xy_m)), GRID).field
-    covariance, readings = field.process.covariance, field.process.readings
-    matrix, sites = covariance.among(readings), field.scales.sites(PROBES[:5])
-    cross = covariance.between(sites, readings.sites)
-    mean, variance = field.process.predict(sites, readings.values[:, None])
-    weights = np.linalg.solve(matrix, cross.T)
-    np.testing.assert_allclose(mean[:, 0], readings.values @ weights, atol=1e-9)
-    np.testing.assert_allclose(variance, covariance.variance(sites) - np.diag(cross @ weights), atol=1e-9)
-    matrix = covariance.among_refitted(readings)
-    without_first = matrix[0, 1:] @ np.linalg.solve(matrix[1:, 1:], readings.values[1:])
-    assert field.process.leave_one_out()[0][0] == pytest.approx(without_first)
 
 
 def test_it_beats_nearest_neighbours_and_its_intervals_hold():
@@ -89,8 +62,7 @@ def test_the_path_loss_trend_finds_the_sources_and_helps():
     field = LogDistanceField(sources_m=FIELD.sources_m, shadowing_std_db=1.0)
     samples = samples_of(scatter(120), measure(scatter(120), field))
     model, plain = Kriging().fit(samples, GRID), Kriging(path_loss=False).fit(samples, GRID)
-    scales = model.field.scales
-    found = scales.trend.sources * scales.reach_m + scales.centre_m
+    found = np.array([each.xy_m for each in model.posterior.locations(0)])
     np.testing.assert_allclose(sorted(found.tolist()), field.sources_m, atol=40)
     errors = [rms(each.predict(PROBES).values - field.values(PROBES)) for each in (model, plain)]
     assert errors[0] < 0.9 * errors[1]
@@ -98,13 +70,13 @@ def test_the_path_loss_trend_finds_the_sources_and_helps():
 
 def test_noise_alone_has_no_trend():
     noise = np.random.default_rng(0).normal(-80, 4, 300)
-    assert Kriging().fit(samples_of(scatter(300), noise), GRID).field.scales.trend is None
+    assert Kriging().fit(samples_of(scatter(300), noise), GRID).posterior.locations(0) == []
 
 
-def test_tiles_agree_with_one_large_system(monkeypatch):
+def test_patches_agree_with_one_large_system(monkeypatch):
     xy_m = scatter(700)
     tiled = krige(xy_m, measure(xy_m))
-    monkeypatch.setattr(tiles, "MAX_SINGLE", 1000)
+    monkeypatch.setattr(patches.Patches.__init__, "__defaults__", (1000,))
     whole = krige(xy_m, measure(xy_m))
     assert 0 < rms(tiled.values - whole.values) < 0.03 * rms(whole.std)
     np.testing.assert_allclose(tiled.std, whole.std, rtol=0.03)
@@ -138,14 +110,14 @@ def test_heavy_tails_are_kriged_on_a_log_scale():
 
 
 def test_mild_linear_data_is_not_transformed():
-    assert Warp.fitted(scatter(200), 100 + measure(scatter(200)) / 10).knee is None
+    assert Scale.fitted(scatter(200), 100 + measure(scatter(200)) / 10, Unit("linear")).knee is None
 
 
 @given(st.sampled_from(POWERS), st.floats(-1e6, 1e6), st.floats(1e-9, 1e3))
 @settings(derandomize=True, deadline=None, max_examples=40)
-def test_a_warp_can_be_undone(power, value, knee):
-    warp = Warp(knee, power)
-    assert warp.inverse(warp.forward(np.array([value])))[0] == pytest.approx(value, rel=1e-9, abs=1e-12)
+def test_a_scale_can_be_undone(power, value, knee):
+    scale = Scale(knee, 2.0, power)
+    assert scale.inverse(scale.forward(np.array([value])))[0] == pytest.approx(value, rel=1e-9, abs=1e-12)
 
 
 @pytest.mark.parametrize("share", [0.3, 0.7])

@@ -6,7 +6,8 @@ import pytest
 from orchestrator.errors import InputError
 from orchestrator.mapping import Prior, Survey, reconstruct, rehearse, strategy_named
 from orchestrator.mapping.data.frame import Frame
-from orchestrator.mapping.priors.method import KrigingWithPrior
+from orchestrator.mapping.kriging import Kriging
+from orchestrator.mapping.priors.lookup import place
 from orchestrator.mapping.sampling.with_prior import guided_by
 from tests.priors.scenes import CENTRES, error_of, map_of, prior_of, survey_of, town, with_transmitter
 
@@ -98,5 +99,5 @@ def test_later_rounds_go_to_where_the_prior_and_the_readings_disagree(alone):
         later = rehearse(strategy, *given, budget=150, seed=0)[1][1:]
         return np.mean(fleet.positions[np.concatenate([plan.sensors for plan in later]), 0] > 1333)
 
-    guided = guided_by(KrigingWithPrior.of(prior, Frame(), alone.unit), strategy)
+    guided = guided_by(Kriging(prior=place(prior, Frame(), alone.unit)), strategy)
     assert eastern_share(guided) > eastern_share(strategy) + 0.15

@@ -61,7 +61,7 @@ def _serving(posterior: Posterior, predict: Predict, floor: int, xy_m: Floats, l
     transmitters = np.flatnonzero(scans.mapped[:, floor])
     if not (len(transmitters) and count):
         level, none, nobody = np.full(count, scans.weakest_db - UNHEARD_DB), np.zeros(count), np.full(count, NOBODY)
-        unheard = Prediction(level, level, none + UNHEARD_ERROR_DB, *np.zeros((7, count)))
+        unheard = Prediction(level, level, none + UNHEARD_ERROR_DB, *np.zeros((8, count)))
         return Serving(unheard, nobody, none, nobody, nobody, none, nobody * 0)
     who, others = np.tile(transmitters, (count, 1)), np.zeros(count, np.intp)
     if len(transmitters) > CONTENDERS:

@@ -21,6 +21,9 @@ MAX_FLOORS = 200
 MAX_LAYERS = 50_000
 # Fewer positions with repeats do not tell how much a receiver scatters.
 MIN_REPEATED = 10
+# A transmitter that a scan does not list is taken to be further behind the strongest than this share of those
+# that are listed. Phones list only the few best cells.
+WINDOW_QUANTILE = 0.75
 _MAX_PROBES = 1000
 
 
@@ -143,8 +146,7 @@ class Scans:
     def missed_by(self, transmitter: int) -> tuple[Indices, Floats]:
         """The scans that say that they did not hear the transmitter, and the level that it was under in each."""
         bounds = np.where(self.silent | (self.listing != "partial"), self.bounds, np.nan)
-        if self.listing == "serving":
-            bounds = np.maximum(bounds, self.strongest_db)
+        bounds = np.maximum(bounds, self.strongest_db - self.window_db)
         own = self.counts.indices[self.entries(transmitter)]
         if self.ids[transmitter] or len(self.ids) > 1:
             bounds[own] = np.nan
@@ -181,6 +183,12 @@ class Scans:
         levels = np.full(len(self.xy_m), -np.inf)
         np.maximum.at(levels, self.counts.indices, self.levels)
         return np.where(np.isfinite(levels), levels, self.bounds)
+
+    @cached_property
+    def window_db(self) -> float:
+        """How far under its strongest transmitter a scan still lists others. In a serving log that is 0."""
+        behind = self.strongest_db[self.counts.indices] - self.levels
+        return float(np.round(np.quantile(behind[behind > 0], WINDOW_QUANTILE), 6)) if self.listing == "scan" and behind.any() else 0.0
 
     @cached_property
     def diversity(self) -> float:

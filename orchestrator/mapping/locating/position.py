@@ -18,18 +18,22 @@ from orchestrator.mapping.data.scale import DB_PER_NEPER
 DRAWS = 16
 NEAREST_READINGS = 40
 # The prior of the height over the receivers: a ceiling in an office, or a mast in a town.
-USUAL_HEIGHT, HEIGHT_SPREAD = 0.018, 0.8
+USUAL_HEIGHT, HEIGHT_SPREAD = 0.015, 0.9
 # The prior of the fall in dB for each tenfold distance, and of the scatter about it, worth so many readings.
 SLOPE_SPREAD = 6.0
 SCATTER_DB, SCATTER_READINGS = 4.5, 6
 # Before anything is fitted, this share of the scatter is taken for shadowing with this range.
 SHADOWING_SHARE, SHADOWING_RANGE = 0.7, 1 / 15
-# Real path loss is no exact power law, so its likelihood is not taken at full weight.
-TEMPERING = 0.85
+# Walls and antenna patterns bend the readings of a whole neighbourhood in ways that a power law does not know.
+# So its likelihood has only this weight.
+TEMPERING = 0.6
 # A signal from ground that nobody walked may come through a door or a gap, and seem to start there.
 # This is the probability of that, and how far behind the gap the source then usually stands.
-HIDDEN, HIDDEN_RANGE = 0.5, 0.08
-TAIL = 2.0
+HIDDEN, HIDDEN_RANGE = 0.5, 0.12
+# The prior over positions falls with this power of the squared distance from the strongest readings. The
+# radius allows for all that this leaves open. The estimate takes a steeper prior, and goes only this share of
+# the way from those readings unless the evidence is clear: on real sites that misses by least.
+TAIL, CLOSE_TAIL, SHARE = 1.4, 2.9, 0.5
 _RINGS, _RAYS = 24, 16
 _GOLDEN = 0.6180339887498949
 _TURNS = np.exp(2j * np.pi * (np.arange(_RAYS) + _GOLDEN * np.arange(_RINGS)[:, None]) / _RAYS)
@@ -102,7 +106,8 @@ def locate(
         top = int(weights.argmax())
         xyz, areas, weights, nearness = posterior(xyz[top, :2], float(np.sqrt(areas[top])) / 6)
     drawn = np.searchsorted(np.cumsum(weights), (np.arange(DRAWS) + 0.5) / DRAWS)
-    estimate = _median(xyz[:, :2], weights)
+    estimate = _median(xyz[:, :2], weights * (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** (TAIL - CLOSE_TAIL))
+    estimate += (start - estimate) * (1 - SHARE) / (1 + ((start - estimate) ** 2).sum() / (2 * spread) ** 2)
     distance = np.hypot(*(xyz[:, :2] - estimate).T)
     hidden = areas * np.exp(-0.5 * np.minimum(distance / HIDDEN_RANGE, 30.0) ** 2)
     unwalked = np.isinf(surveyed.tree.query(xyz[:, :2], distance_upper_bound=surveyed.gap)[0])

@@ -45,4 +45,5 @@ def in_unit(posterior: Posterior, found: Prediction) -> Estimate:
     spot = found.lift + found.rise
     chance, height = found.lift / np.maximum(spot, 1e-300), (scale.inverse(smooth + spot) - shown) * (spot > 0)
     error = np.sqrt(error**2 + np.maximum(mean - shown, 0.0) ** 2 + chance * (1 - chance) * height**2)
-    return Estimate(shown + chance * height, np.hypot(error, (1 - chance) * height / Z_90), error)
+    reach = np.maximum((1 - chance) * height, capped.inverse(smooth + found.unseen) - capped.inverse(smooth))
+    return Estimate(shown + chance * height, np.hypot(error, reach / Z_90), error)

@@ -26,7 +26,7 @@ PASSES = 4
 _FIRST_VARIANCE = 100.0
 # The site's calibration counts for this many readings in that of one transmitter.
 SITE_READINGS = 20.0
-_BLENDED = 5
+_BLENDED = 6
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ class Field:
         return local_factors(self._tree, self.squared_z, self.usual)
 
     def around(self, places: Floats) -> tuple[Floats, Floats, Floats, Indices]:
-        """The factor of calibration and the error of the rows around each place; and the nearest heard row."""
+        """The factor of calibration and the error of the rows around each place; and the nearest heard rows."""
         distance, row = nearest(self._tree, places, _BLENDED)
         reach = FLOOR_GAPS * self.signal.scans.gap_m / self.signal.scans.side_m
         weights = taper(distance) / (1 + np.square(np.square(distance / reach)))
@@ -151,7 +151,7 @@ class Field:
         total, errors = weights.sum(axis=1) + 0.02, self.rows.errors[~self.rows.missed] ** 2
         factor = ((weights * self.factors[row]).sum(axis=1) + 0.02 * self.usual) / total
         error = ((weights * errors[row]).sum(axis=1) + 0.02 * errors.mean()) / total if errors.any() else 0 * total
-        return factor, np.sqrt(error), distance[:, 0], row[:, 0]
+        return factor, np.sqrt(error), distance, row
 
 
 def places_of(signal: Signal, xy: Floats, floor: Indices) -> Floats:

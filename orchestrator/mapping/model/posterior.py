@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
+from orchestrator.mapping.model.unseen import possible_rise
 from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.data.positions import evenly
 from orchestrator.mapping.data.scans import Scans
@@ -28,7 +29,7 @@ from orchestrator.mapping.threads import one_thread
 UNSURVEYED_DB, UNSURVEYED_RANGE = 12.0, 0.25
 # A map shows the level at which a transmitter is heard. Where it is strong enough to be heard less often than
 # this, the map sinks to its true level, under the receiver's floor.
-RARELY = 0.25
+RARELY = 0.05
 # About how many parameters a small survey decides. Held-out errors look smaller by that much.
 FITTED_PARAMETERS = 6
 _CHUNK = 50_000
@@ -140,7 +141,7 @@ class Posterior:
         inputs = own.signal.inputs(points.xy_m, points.floor)
         places = places_of(own.signal, inputs["xy"], points.floor)
         (mean, variance), (factor, remembered, distance, row) = own.solver.predict(inputs, places), own.around(places)
-        factor *= 1 + FITTED_PARAMETERS / len(self.scans.levels)
+        factor *= 1 + FITTED_PARAMETERS / len(own.factors)
         noise = factor * (self.kernel.noise_variance(inputs) + self.scans.repeat_variance)
         unsurveyed = UNSURVEYED_DB * self.unsurveyed(points.xy_m, points.floor)
         variance = factor * variance + noise + remembered**2
@@ -149,8 +150,12 @@ class Posterior:
             variance = np.maximum(variance, np.minimum(self.kernel.values["prior_slope"] * inputs["prior_std"], 1e3) ** 2)
         found = self._shown(own, mean, variance, noise, unsurveyed)
         # At the very position of a reading its fading is known. Files round positions to centimetres.
-        read = distance <= min(0.02 / self.scans.side_m, 1e-4)
-        found = replace(found, value=np.where(read, own.rows.levels[row], found.value), read=read.astype(float))
+        read = distance[:, 0] <= min(0.02 / self.scans.side_m, 1e-4)
+        found = replace(found, value=np.where(read, own.rows.levels[row[:, 0]], found.value), read=read.astype(float))
+        if own.signal.sources and self.locator.is_group(own.signal.transmitter):
+            sources, gap = max(own.signal.sources.values(), key=lambda each: each.levels[0].max()), self.scans.gap_m / self.scans.side_m
+            levels, value = own.rows.levels[row] - own.signal.mean_db, found.value - own.signal.mean_db
+            found = replace(found, unseen=found.audible * possible_rise(sources, gap, distance, levels, value))
         return self.spots.added_to(found, points, self._walked)
 
     def _shown(self, own: Field, mean: Floats, variance: Floats, noise: Floats, unsurveyed: Floats) -> Prediction:
@@ -170,7 +175,7 @@ class Posterior:
         shown = value if self.prior else np.minimum(value, own.rows.levels[~own.rows.missed].max())
         error = np.sqrt(square + (value - shown) ** 2)
         kept = np.sqrt(np.minimum(square / variance, 1.0))
-        none = np.zeros((3, len(level)))
+        none = np.zeros((4, len(level)))
         return Prediction(level, shown, error, np.sqrt(noise) * kept, unsurveyed * kept, audible, rate * audible, *none)
 
     def _field(self, transmitter: int) -> Field:

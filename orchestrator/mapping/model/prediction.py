@@ -34,7 +34,8 @@ class Prediction:
     ``level`` is its mean whether it is heard or not, and ``value`` what a map shows. ``error`` is the root
     mean square of the reading about the value. Of that, ``noise`` is the part that no other reading shares,
     and ``unsurveyed`` the doubt about ground far from the scans. A lone strong reading nearby has added ``lift``
-    to the value, and would add ``rise`` more if it were a transmitter's. ``audible`` is the probability that
+    to the value, and would add ``rise`` more if it were a transmitter's. A source between the readings
+    would add ``unseen``. ``audible`` is the probability that
     the signal is strong enough to be heard, and ``heard`` that a scan lists it. ``read`` is 1 at the very
     position of a reading, whose level the value then is.
     """
@@ -48,12 +49,13 @@ class Prediction:
     heard: Floats
     lift: Floats
     rise: Floats
+    unseen: Floats
     read: Floats
 
     @property
     def std(self) -> Floats:
-        """Such that value ± 1.645 std is a 90 % interval, which also reaches the ``rise``."""
-        return np.asarray(np.hypot(self.error, self.rise / Z_90))
+        """Such that value ± 1.645 std is a 90 % interval, which also reaches ``rise`` and ``unseen``."""
+        return np.asarray(np.hypot(self.error, np.maximum(self.rise, self.unseen) / Z_90))
 
     def take(self, rows: Indices | tuple[Indices, ...]) -> "Prediction":
         return Prediction(*(column[rows] for column in vars(self).values()))

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from orchestrator.mapping.data.arrays import Floats, Indices
-from orchestrator.mapping.data.scale import USUAL_STD_DB
+from orchestrator.mapping.data.scale import DB_PER_NEPER, USUAL_STD_DB
 from orchestrator.mapping.data.scans import Scans
 from orchestrator.mapping.locating.position import DRAWS
 from orchestrator.mapping.locating.sources import Sources
@@ -57,16 +57,18 @@ def signal_kernel(variance: float, *, path_loss: bool, floors: bool, prior: bool
     }
     terms: list[Coefficient | Decay] = [Coefficient("one", spread="level")]
     if path_loss:
-        terms += [Coefficient("path", "slope", "slope_spread"), Coefficient("position", spread="position")]
+        terms += [Coefficient("path", "slope", "slope_spread"), Coefficient("position", spread="position"), Coefficient("weakness", "flattening")]
         # Shadows run away from a source, and readings near a noise floor vary less.
         ranges |= {"bearing": "bearing_range", "distance": "distance_range"}
         gains["strength"] = "growth"
         parameters |= {
             "slope": Parameter(0.9, 0.25, signed=True),
             "slope_spread": Parameter(0.2, 0.4),
-            "position": Parameter(1.0, 0.3),
+            # The draws have seen the readings, so a fit would find them too wide.
+            "position": Parameter(1.2),
             "bearing_range": Parameter(0.7, 1.2),
             "distance_range": Parameter(1.5, 1.2),
+            "flattening": Parameter(0.0, 0.3, signed=True),
             "growth": Parameter(0.0, 0.4, signed=True),
         }
     if floors:
@@ -133,6 +135,7 @@ class Signal:
             points["storeys"] -= self._centre[1]
             above_usual = np.minimum(points["path"], self._centre[2]) + round(self.mean_db - self.scans.mean_db, 6)
             points["strength"] = np.tanh(above_usual / USUAL_STD_DB)
+            points["weakness"] = np.logaddexp(-above_usual / DB_PER_NEPER, 0.0) * DB_PER_NEPER
         if self.prior is not None:
             points |= self._prior(xy_m, points)
         return points
