@@ -45,8 +45,11 @@ def save_state(
 
 
 def _columns(layer: Layer) -> dict[str, Any]:
-    parts = {part: vars(getattr(layer.levels, part)) for part in _PARTS}
-    named = {f"{part}.{name}": column for part, columns in parts.items() for name, column in columns.items()}
+    named = {
+        f"{part}.{each.name}": getattr(getattr(layer.levels, part), each.name)
+        for part, kind in _PARTS.items()
+        for each in fields(kind)
+    }
     return named | {"slots": layer.slots, "listed": layer.listed}
 
 

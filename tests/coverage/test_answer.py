@@ -84,16 +84,19 @@ def test_two_readings_give_no_interval():
     assert coverage.interval == (0, 1)
 
 
-@pytest.mark.parametrize("kernel", [1, 4])
-def test_the_interval_matches_draws_of_correlated_errors_on_any_grid(kernel):
-    noise = gaussian_filter(
-        np.random.default_rng(0).normal(size=(300, 80, 80)), (0, kernel, kernel), mode="wrap"
-    )
-    low, high = np.quantile((noise[:, :40, :40] > 0).mean(axis=(1, 2)), [0.05, 0.95])
-    for cells in (40, 160):
-        half, grid = np.full((1, cells, cells), 0.5), Grid.covering((0, 0, 40, 40), cells)
-        interval = share_interval(half, np.full(half.shape, kernel / KERNEL), half > 0, grid)
-        assert 0.95 < np.ptp(interval) / (high - low) < 2
+@pytest.mark.parametrize("smoothing", [2, 6])
+def test_the_interval_holds_the_true_share_of_fields_of_any_roughness_on_any_grid(smoothing):
+    grid, held = Grid.covering((0, 0, 80, 80), 80), []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        field = gaussian_filter(rng.normal(size=(80, 80)), smoothing, mode="wrap").ravel()
+        field = -80 + 6 * field / field.std() + rng.normal(0, 1, grid.size)
+        rows = rng.choice(grid.size, 100, replace=False)
+        radio_map = reconstruct(Survey(grid.centres()[rows], field[rows]), area=grid.bounds, grid=20 + 3 * seed)
+        low, high = assess_coverage(radio_map, -82).interval
+        held.append(low <= np.mean(field >= -82) <= high)
+        assert 0.04 < high - low < 0.2
+    assert np.mean(held) >= 0.75
 
 
 def test_each_floor_has_its_own_ground_share_and_holes():

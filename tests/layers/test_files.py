@@ -74,7 +74,7 @@ def test_map_csv_has_each_cell_once_per_floor_counted_at_the_exports_threshold(c
     assert [cell["floor"] for cell in cells] == ["-1"] * layers.values[0].size + ["2"] * layers.values[0].size
     assert [float(cell["value"]) for cell in cells] == layers.values.ravel().tolist()
     assert [cell["covered"] != "0" for cell in cells] == (layers.values >= -70).ravel().tolist()
-    assert {cell["transmitter"] for cell in cells} == {"west/1", "east #2", "'" + HOSTILE}
+    assert {cell["transmitter"] for cell in cells} - {""} == {"west/1", "east #2", "'" + HOSTILE}
     with np.load(io.BytesIO(written(content, "map.npz"))) as arrays:
         assert arrays["floor_covered"].ravel().tolist() == [int(cell["covered"]) for cell in cells]
         assert arrays["transmitters"][arrays["floor_best"].flat[0]] == cells[0]["transmitter"] == "west/1"
@@ -113,7 +113,7 @@ def test_the_gis_files_have_each_floor_and_server(content):
 
     areas = [each["properties"] for each in json.loads(written(content, "servers.geojson"))["features"]]
     assert {each["transmitter"] for each in areas if each["floor"] == "-1"} == {"west/1", "east #2"}
-    assert sum(each["share"] for each in areas) == pytest.approx(2)
+    assert sum(each["share"] for each in areas) == pytest.approx(2 * (layers.best >= 0).mean())
     assert json.loads(written(content, "coverage.geojson"))["share"] == pytest.approx(
         (layers.values >= -70).mean()
     )

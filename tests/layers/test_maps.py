@@ -137,10 +137,13 @@ def test_outliers_are_listed_and_dropped_on_request(site):
     kept, dropped = mapped(survey), mapped(survey, drop_outliers=True)
     assert kept.quality.suspects == dropped.quality.suspects == [row]
     assert [each.kind for each in kept.quality.findings + dropped.quality.findings] == [
-        "outliers_used",
+        "hot_spots",
         "outliers_dropped",
     ]
-    assert np.abs(dropped.values - site.values).max() < 2 < np.abs(kept.values - site.values).max()
+    cell = kept.grid.cell_of(survey.positions[[row]])[0]
+    assert np.abs(dropped.values - site.values).max() < 2
+    assert dropped.values.flat[cell] + 1.65 * dropped.std.flat[cell] < survey.values[row]
+    assert kept.values.flat[cell] + 1.65 * kept.std.flat[cell] > survey.values[row]
 
 
 def test_floors_are_kept_apart_in_their_order_and_inform_each_other():
@@ -198,8 +201,6 @@ def test_names_are_ids_or_unique_labels():
 
 
 def test_what_cannot_be_done_is_refused():
-    with pytest.raises(InputError, match="method 'knn' maps one layer"):
-        mapped(scans(), method="knn")
     with pytest.raises(InputError, match="201 floors are past the limit"):
         mapped(Survey(points(201), np.zeros(201), floors=range(201)))
     with pytest.raises(InputError, match="past the limit of 8,000,000"):

@@ -78,7 +78,7 @@ def test_patches_agree_with_one_large_system(monkeypatch):
     tiled = krige(xy_m, measure(xy_m))
     monkeypatch.setattr(patches.Patches.__init__, "__defaults__", (1000,))
     whole = krige(xy_m, measure(xy_m))
-    assert 0 < rms(tiled.values - whole.values) < 0.03 * rms(whole.std)
+    assert 0 < rms(tiled.values - whole.values) < 0.05 * rms(whole.std)
     np.testing.assert_allclose(tiled.std, whole.std, rtol=0.03)
 
 

@@ -7,7 +7,6 @@ import random
 import numpy as np
 import pytest
 
-from orchestrator.campaign.prior import method_with_prior
 from orchestrator.errors import InputError
 from orchestrator.service.config import SiteConfig
 from orchestrator.service.service import Service
@@ -61,10 +60,10 @@ def test_a_resumed_run_makes_the_map_of_an_undisturbed_one(broker, tmp_path):
 
 def test_a_run_does_not_go_on_with_another_prior(tmp_path):
     setup = paper_setup(prior=write_npz(tmp_path / "plan.npz", TOWN))
-    assert method_with_prior(setup)
+    assert setup.kriging_with_prior()
     write_npz(tmp_path / "plan.npz", TOWN.T, std=np.ones_like(TOWN))
     with pytest.raises(InputError, match="has changed since run"):
-        method_with_prior(setup)
+        setup.kriging_with_prior()
 
 
 @pytest.mark.parametrize("memory", [False, True])

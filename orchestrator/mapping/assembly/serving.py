@@ -60,7 +60,7 @@ def _serving(posterior: Posterior, predict: Predict, floor: int, xy_m: Floats, l
     scans, count = posterior.scans, len(xy_m)
     transmitters = np.flatnonzero(scans.mapped[:, floor])
     if not (len(transmitters) and count):
-        level, none, nobody = np.full(count, scans.weakest_db - UNHEARD_DB), np.zeros(count), np.full(count, NOBODY)
+        level, none, nobody = np.full(count, scans.weakest_db[floor] - UNHEARD_DB), np.zeros(count), np.full(count, NOBODY)
         unheard = Prediction(level, level, none + UNHEARD_ERROR_DB, *np.zeros((8, count)))
         return Serving(unheard, nobody, none, nobody, nobody, none, nobody * 0)
     who, others = np.tile(transmitters, (count, 1)), np.zeros(count, np.intp)
@@ -110,14 +110,14 @@ def _contenders(
         for home, sources in posterior.locator.of(transmitter).sources.items():
             path = posterior.shared.values.get("slope", 0.0) * sources.typical(places, abs(floor - home) * STOREY_M / scans.side_m)
         path = np.minimum(path + (levels - path[heard]).mean(), levels.max())
-        departures = np.minimum(scans.weakest_db - UNHEARD_DB - path[: ground.tree.n], 0.0) * (scans.listing == "scan")
+        departures = np.minimum(scans.weakest_db[floor] - UNHEARD_DB - path[: ground.tree.n], 0.0) * (scans.listing == "scan")
         # A miss may be a dropout, so it counts for half.
         departures /= 2
         departures[heard] = levels - path[heard]
         rough[row] = path[ground.tree.n :] + mixing @ departures
     chosen = np.argpartition(-rough, CONTENDERS, axis=0)[:CONTENDERS]
     np.put_along_axis(rough, chosen, -np.inf, 0)
-    return transmitters[np.sort(chosen.T, axis=1)], (rough >= max(threshold_db, scans.weakest_db)).sum(axis=0)
+    return transmitters[np.sort(chosen.T, axis=1)], (rough >= max(threshold_db, scans.weakest_db[floor])).sum(axis=0)
 
 
 def _strongest_reading(scans: Scans, found: Prediction, strongest: Prediction) -> tuple[Floats, Floats]:

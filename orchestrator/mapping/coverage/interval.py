@@ -15,9 +15,9 @@ from orchestrator.mapping.data.positions import evenly
 from orchestrator.mapping.maps.draws import COUNT, Draws, probes
 from orchestrator.mapping.maps.radio_map import RadioMap
 
-# Every probability rests on one set of fitted parameters, which may be off for all cells at once. This is
-# that part's share of each cell's standard deviation.
-COMMON = 0.02
+# Every probability rests on one set of fitted parameters, which may be off for all cells at once. As a share
+# of each cell's standard deviation, that part is about this over the root of the readings, and at least the second.
+COMMON, LEAST_COMMON = 0.7, 0.02
 _MAX_CELLS = 3000
 
 
@@ -27,6 +27,7 @@ class Shares:
     def __init__(self, radio_map: RadioMap, outlook: Outlook) -> None:
         grid, self._floors = radio_map.grid, []
         self._centres_m = grid.centres()
+        self._common = float(np.hypot(COMMON / np.sqrt(max(radio_map.quality.readings, 1)), LEAST_COMMON))
         names = radio_map.layers.floors if radio_map.layers else (radio_map.floor or "",)
         for name, values, gap_m in zip(names, outlook.values, outlook.gap_m, strict=True):
             draws = radio_map.draws.on(name, grid, ~np.isnan(values)) if radio_map.draws else None
@@ -44,7 +45,7 @@ class Shares:
                 margins = ndtri(np.clip(chances.ravel()[some], 1e-9, 1 - 1e-9))
                 shares += ndtr((margins + errors) / noise).mean(axis=1) * own.sum() / cells.sum()
         doubt = np.sqrt(probability[cells] * (1 - probability[cells])).mean()
-        if (variance := shares.var() + (COMMON * doubt) ** 2) < 1e-12:
+        if (variance := shares.var() + (self._common * doubt) ** 2) < 1e-12:
             return share, share
         # The beta law of that mean and variance keeps between 0 and 1.
         weight = max(share * (1 - share) / variance - 1, 0.05)

@@ -14,8 +14,9 @@ from orchestrator.mapping.data.units import Unit
 DB_PER_NEPER = 10.0 / math.log(10.0)
 # A radio field has about this standard deviation over a site, and so do the levels of any other quantity.
 USUAL_STD_DB = 10.0
-# Values less skewed than this are near enough to Gaussian as they are.
-MIN_SKEWNESS = 1.0
+# Values less skewed than this are near enough to Gaussian as they are. So are those, such as percentages,
+# whose largest is less than this many times their median.
+MIN_SKEWNESS, MIN_PEAK = 1.0, 5.0
 POWERS = (0.0, 0.25, 0.5, 1.0)
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
@@ -60,7 +61,7 @@ class Scale:
         log, best = cls.logarithmic(values), cls()
         if unit.is_power and values.min() > 0:
             return cls(float(values.min()) / 10)
-        if (((values - values.mean()) / values.std()) ** 3).mean() >= MIN_SKEWNESS:
+        if (((values - values.mean()) / values.std()) ** 3).mean() >= MIN_SKEWNESS and np.abs(values).max() >= MIN_PEAK * np.median(np.abs(values)):
             others = nearest(KDTree(xy_m[order]), xy_m[order], 5)[1][:, 1:]
             mean_nepers = np.abs(log.forward(values)).mean() / DB_PER_NEPER
 

@@ -21,6 +21,8 @@ MAX_FLOORS = 200
 MAX_LAYERS = 50_000
 # Fewer positions with repeats do not tell how much a receiver scatters.
 MIN_REPEATED = 10
+# Fewer readings do not tell how weak a signal a receiver hears.
+MIN_FOR_FLOOR = 50
 # A transmitter that a scan does not list is taken to be further behind the strongest than this share of those
 # that are listed. Phones list only the few best cells.
 WINDOW_QUANTILE = 0.75
@@ -34,10 +36,11 @@ class Scans:
     ``counts`` has a row for each scan and a column for each transmitter. Each of its entries has the mean
     ``levels`` of so many readings, and their ``errors`` if they are estimates. ``misses`` has the same shape,
     and the floor under which a named transmitter was reported. A ``silent`` scan reported that it heard
-    nothing. ``bounds`` is each scan's floor, and ``weakest_db`` the usual one.
+    nothing. ``bounds`` is the receiver's floor in each scan, and ``weakest_db`` its usual one on each floor.
     ``mapped`` marks the layers, by transmitter and floor, and ``left_out`` counts those with too few readings.
     ``repeat_variance`` is the usual scatter of repeats at one position, and ``range`` that of all readings
     in their own unit. Unless they ``heard_any``, the floors stand in for levels, so that there is a map.
+    ``is_radio`` says that levels are decibels of power, which fall with the log of distance.
     """
 
     ids: list[str]
@@ -55,10 +58,11 @@ class Scans:
     left_out: int
     listing: Listing
     scale: Scale
-    weakest_db: float
+    weakest_db: Floats
     repeat_variance: float
     range: tuple[float, float]
     heard_any: bool
+    is_radio: bool
 
     @classmethod
     def of(cls, readings: Readings, frame: Frame) -> Self:
@@ -114,7 +118,7 @@ class Scans:
             mapped |= leads & ((sparsity > 0.5) | (positions.sum(axis=1) >= MIN_POSITIONS)[:, None])
         if mapped.sum() > MAX_LAYERS:
             raise InputError(f"{mapped.sum():,} layers are past the limit of {MAX_LAYERS:,}: map fewer at once")
-        weakest = float(np.quantile(levels, 0.005, method="lower") if heard.all() else np.median(levels[~heard]))
+        weakest = np.array([_receiver_floor(levels, heard, floor[scan] == number) for number in range(len(floors))])
         bounds = np.full(len(keys), -np.inf)
         np.maximum.at(bounds, scan[~heard & unnamed], levels[~heard & unnamed])
         return cls(
@@ -128,7 +132,7 @@ class Scans:
             errors / counts.data,
             misses,
             np.isfinite(bounds),
-            np.where(np.isfinite(bounds), bounds, weakest),
+            np.where(np.isfinite(bounds), bounds, weakest[floor]),
             mapped,
             int(((positions > 0) & ~mapped).sum()),
             listing,
@@ -137,6 +141,7 @@ class Scans:
             float(np.median(scatter)) if len(scatter) >= MIN_REPEATED else 0.0,
             (float(samples.values.min()), float(samples.values.max())),
             not readings.below_floor.all(),
+            scale.is_decibel and (readings.unit.is_decibel or readings.unit.is_power),
         )
 
     def entries(self, transmitter: int) -> slice:
@@ -156,6 +161,14 @@ class Scans:
         bounds[self.misses.indices[reported]] = self.misses.data[reported]
         rows = np.flatnonzero(~np.isnan(bounds))
         return rows, bounds[rows]
+
+    def is_group(self, transmitter: int) -> bool:
+        """Whether it is alone on its floors, as that of a plain survey is. It may then be several sources."""
+        return bool((self._layers_by_floor[self.mapped[transmitter]] == 1).all())
+
+    @cached_property
+    def _layers_by_floor(self) -> Indices:
+        return np.asarray(self.mapped.sum(axis=0))
 
     def transmitters(self) -> Indices:
         """The transmitter of each entry of ``levels``."""
@@ -244,6 +257,13 @@ class Ground:
         gaps_m = nearest(tree, tree.data[evenly(tree.n, _MAX_PROBES)], 5)[0]
         gap_m, widest_m = np.median(gaps_m[:, :3][:, -1]), np.quantile(gaps_m[:, -1], 0.9)
         return cls(rows, tree, positions.spacing_m[positions.of_reading], float(gap_m), float(widest_m))
+
+
+def _receiver_floor(levels: Floats, heard: Mask, here: Mask) -> float:
+    """The usual one that was reported, or else nearly the weakest reading. Floors may have other receivers."""
+    if not heard.all():
+        return float(np.median(levels[~heard & (here | heard[here].all())]))
+    return float(np.quantile(levels[here | (here.sum() < MIN_FOR_FLOOR)], 0.005, method="lower"))
 
 
 def _floors(readings: Readings) -> tuple[list[str], Indices]:

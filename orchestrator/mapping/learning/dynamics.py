@@ -7,7 +7,7 @@ time in runs.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -78,8 +78,8 @@ class Dynamics:
 
     def completed(self) -> Self:
         """With the parameters that an older release did not have."""
-        first = vars(self.unknown())
-        return replace(self, **{name: np.append(own, first[name][len(own) :]) for name, own in vars(self).items()})
+        known = len(self.logs)
+        return type(self)(*(np.append(own, first[known:]) for own, first in zip(astuple(self), astuple(self.unknown()), strict=True)))
 
     def __getitem__(self, parameter: str) -> float:
         return self.kernel.values[parameter]

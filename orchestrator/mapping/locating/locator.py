@@ -20,8 +20,8 @@ from orchestrator.mapping.locating.sources import Sources, add_powers
 SEARCHED, STRONGEST = 160, 40
 # However small a survey is, what it hears may come from some way off: up to ten times this, or its side.
 LEAST_SIDE_M = 30.0
-# Beside one transmitter the signal falls as in free space, by 20 dB for each tenfold distance.
-NEAR_SLOPE = 20.0
+# Beside one transmitter the signal falls little faster than in free space, in dB for each tenfold distance.
+NEAR_SLOPE = 23.0
 # Even along a corridor it falls by this much.
 LEAST_SLOPE = 10.0
 # The strongest readings of transmitters that stand among the scans differ by about this much.
@@ -54,15 +54,12 @@ class Locator:
     def of(self, transmitter: int) -> Located:
         """The sources that the transmitter's path loss is from. A group may show none."""
         if transmitter not in self._known:
-            self._known[transmitter] = (self._group if self.is_group(transmitter) else self._one)(transmitter)
+            self._known[transmitter] = (self._group if self.scans.is_group(transmitter) else self._one)(transmitter)
         return self._known[transmitter]
 
     def location_of(self, transmitter: int) -> Location:
         """Where the transmitter stands if it is one source."""
-        return (self._one(transmitter) if self.is_group(transmitter) else self.of(transmitter)).locations[0]
-
-    def is_group(self, transmitter: int) -> bool:
-        return bool((self._layers_by_floor[self.scans.mapped[transmitter]] == 1).all())
+        return (self._one(transmitter) if self.scans.is_group(transmitter) else self.of(transmitter)).locations[0]
 
     def _one(self, transmitter: int) -> Located:
         scans, (rows, levels) = self.scans, self._readings(transmitter)
@@ -128,10 +125,6 @@ class Locator:
         gaps = [each.gap_m / self.scans.side_m for each in self.scans.on_floors]
         trees = [KDTree(self._xy[each.rows]) for each in self.scans.on_floors]
         return [Surveyed(tree, round(gap, 8), 10 * self._reach) for tree, gap in zip(trees, gaps, strict=True)]
-
-    @cached_property
-    def _layers_by_floor(self) -> Indices:
-        return np.asarray(self.scans.mapped.sum(axis=0))
 
     @cached_property
     def _usual_peak_db(self) -> float:

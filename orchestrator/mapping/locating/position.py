@@ -20,7 +20,7 @@ NEAREST_READINGS = 40
 # The prior of the height over the receivers: a ceiling in an office, or a mast in a town.
 USUAL_HEIGHT, HEIGHT_SPREAD = 0.015, 0.9
 # The prior of the fall in dB for each tenfold distance, and of the scatter about it, worth so many readings.
-SLOPE_SPREAD = 6.0
+SLOPE_SPREAD = 7.0
 SCATTER_DB, SCATTER_READINGS = 4.5, 6
 # Before anything is fitted, this share of the scatter is taken for shadowing with this range.
 SHADOWING_SHARE, SHADOWING_RANGE = 0.7, 1 / 15
@@ -93,25 +93,27 @@ def locate(
     near = np.argsort(((xy - start) ** 2).sum(axis=1), kind="stable")[:NEAREST_READINGS]
     evidence = _Evidence(xy[near], levels[near], slope, others and (others[0][near], others[1][near]))
 
-    def posterior(centre: Floats, finest: float) -> tuple[Floats, Floats, Floats, Floats]:
+    def posterior(centre: Floats, finest: float) -> tuple[Floats, Floats, Floats, Floats, float]:
         xyz, areas = _rings(centre, finest, surveyed.farthest)
-        log_likelihood, nearness = evidence.at(xyz)
-        weights = areas * np.exp(TEMPERING * (log_likelihood - log_likelihood.max()))
+        log_likelihood, nearness, scatter_db = evidence.at(xyz)
+        # Readings that follow a power law closely have met no walls.
+        rough = min(scatter_db / SCATTER_DB, 1.0) ** 2
+        weights = areas * np.exp((1 - rough * (1 - TEMPERING)) * (log_likelihood - log_likelihood.max()))
         weights *= (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** -TAIL
-        return xyz, areas, weights / weights.sum(), nearness
+        return xyz, areas, weights / weights.sum(), nearness, rough
 
-    xyz, areas, weights, nearness = posterior(start, spread / 8)
+    xyz, areas, weights, nearness, rough = posterior(start, spread / 8)
     if (weights**2).sum() > 1 / DRAWS:
         # The rings are too coarse where the weight lies.
         top = int(weights.argmax())
-        xyz, areas, weights, nearness = posterior(xyz[top, :2], float(np.sqrt(areas[top])) / 6)
+        xyz, areas, weights, nearness, rough = posterior(xyz[top, :2], float(np.sqrt(areas[top])) / 6)
     drawn = np.searchsorted(np.cumsum(weights), (np.arange(DRAWS) + 0.5) / DRAWS)
     estimate = _median(xyz[:, :2], weights * (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** (TAIL - CLOSE_TAIL))
-    estimate += (start - estimate) * (1 - SHARE) / (1 + ((start - estimate) ** 2).sum() / (2 * spread) ** 2)
+    estimate += (start - estimate) * rough * (1 - SHARE) / (1 + ((start - estimate) ** 2).sum() / (2 * spread) ** 2)
     distance = np.hypot(*(xyz[:, :2] - estimate).T)
     hidden = areas * np.exp(-0.5 * np.minimum(distance / HIDDEN_RANGE, 30.0) ** 2)
     unwalked = np.isinf(surveyed.tree.query(xyz[:, :2], distance_upper_bound=surveyed.gap)[0])
-    weights = (1 - HIDDEN) * weights + HIDDEN * unwalked * hidden / (hidden.sum() or 1.0)
+    weights = (1 - rough * HIDDEN) * weights + rough * HIDDEN * unwalked * hidden / (hidden.sum() or 1.0)
     order = np.argsort(distance, kind="stable")
     radius = distance[order[np.searchsorted(np.cumsum(weights[order]), 0.9 * weights.sum())]]
     gains = slope * (evidence.at(others[2][None])[1] - nearness[drawn]) if others else np.zeros(DRAWS)
@@ -126,7 +128,8 @@ class _Evidence:
         self._white = whitener(xy)
         self._shares = np.ones(len(xy)) if others is None else _share(others[1], others[0]) + 1e-9
 
-    def at(self, xyz: Floats) -> tuple[Floats, Floats]:
+    def at(self, xyz: Floats) -> tuple[Floats, Floats, float]:
+        """With each position's mean nearness to the readings, and their scatter in dB about the best."""
         nearness = -0.5 * np.log10(cdist(self._xy, xyz[:, :2], "sqeuclidean") + xyz[:, 2] ** 2)
         usual = np.average(nearness, 0, self._shares)
         nearness -= usual
@@ -136,14 +139,16 @@ class _Evidence:
             background, own = self._others[0][:, None], expected + np.average(self._others[1], 0, self._shares)
             expected = DB_PER_NEPER * np.logaddexp(own / DB_PER_NEPER, background / DB_PER_NEPER)
             nearness *= _share(own, background)
-        residuals = self._levels[:, None] - expected
-        residuals, nearness = self._white @ (residuals - residuals.mean(axis=0)), self._white @ nearness
+        plain, slopes = self._levels[:, None] - expected, nearness
+        residuals, nearness = self._white @ (plain - plain.mean(axis=0)), self._white @ slopes
         precision = (nearness**2).sum(axis=0) + (SCATTER_DB / SLOPE_SPREAD) ** 2
         change = (residuals * nearness).sum(axis=0) / precision
         misfit = (residuals**2).sum(axis=0) - change**2 * precision + SCATTER_READINGS * SCATTER_DB**2
         # A negative slope would take a hole for a source.
         falling = log_ndtr((self._slope + change) * np.sqrt(precision) / SCATTER_DB)
-        return falling - (np.log(precision) + (len(self._xy) - 1 + SCATTER_READINGS) * np.log(misfit)) / 2, usual
+        found = falling - (np.log(precision) + (len(self._xy) - 1 + SCATTER_READINGS) * np.log(misfit)) / 2
+        left = plain[:, found.argmax()] - change[found.argmax()] * slopes[:, found.argmax()]
+        return found, usual, float(np.sqrt((len(left) * left.var() + 2 * SCATTER_DB**2) / max(len(left) - 2, 1)))
 
 
 def _share(own: Floats, others: Floats) -> Floats:

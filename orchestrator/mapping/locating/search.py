@@ -36,6 +36,8 @@ def find_sources(xy: Floats, levels: Floats, *, with_floor: bool) -> Sources | N
     shared = np.array([np.quantile(levels, 0.02) - (4.0 if with_floor else 100.0), USUAL_SLOPE, np.log(USUAL_HEIGHT)])
     terms, residuals = shared, levels - levels.mean()
     misfit = float(np.sum((white @ residuals) ** 2))
+    if not misfit > 0:
+        return None
     for _ in range(min(MAX_SOURCES, len(xy) // READINGS_PER_SOURCE)):
         fits = []
         for position, level in _guesses(xy, levels, residuals, near):

@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.positions import nearest
 
-NEIGHBOURS = 24
+NEIGHBOURS = 28
 # How many readings the usual factor counts for beside the local ones. The likeliest is taken.
-PRIOR_READINGS = (2.5, 8.0, 25.0, 80.0)
+PRIOR_READINGS = (0.8, 2.5, 8.0, 25.0, 80.0)
 # One hot spot can make up most of the mean, which would widen the intervals of all the quiet ground.
 MAX_OVER_QUARTILE = 10.0
 
@@ -28,7 +28,7 @@ def local_factors(tree: KDTree, squared_z: Floats, usual: float) -> Floats:
     return np.asarray(usual * (total + prior) / (weight + prior))
 
 
-def usual_factor(squared_z: Floats, expected: float = 1.0, prior_readings: float = PRIOR_READINGS[0]) -> float:
+def usual_factor(squared_z: Floats, expected: float = 1.0, prior_readings: float = 2.5) -> float:
     """The mean of ``squared_z``, drawn towards ``expected`` as if by so many more readings."""
     most = MAX_OVER_QUARTILE * np.quantile(squared_z, 0.75) if len(squared_z) else 0.0
     return float((np.minimum(squared_z, most).sum() + prior_readings * expected) / (len(squared_z) + prior_readings))

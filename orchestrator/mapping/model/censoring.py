@@ -5,8 +5,10 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 from scipy.special import expit, log_ndtr, logit, ndtr
 
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.model.kernel import Observations
 
@@ -16,7 +18,23 @@ DAMPING = 0.7
 # The site's rate counts for this many scans in that of one transmitter.
 RATE_SCANS = 4.0
 MAX_RATE = 0.999
+# Misses side by side are no dropouts if so many of those would fall together less often than this.
+BY_CHANCE, _LONGEST_RUN = 0.005, 12
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+
+
+def lone_misses(places: Floats, missed: Mask) -> Mask:
+    """The rows that may be dropouts. The others lie in a dead zone, however sharp its rim."""
+    if not missed.any():
+        return missed
+    tree, lone = KDTree(places), missed.copy()
+    # How often the nearest scan misses what one has heard. A dead zone's rim counts too, which is cautious.
+    beside_heard = missed[nearest(tree, places[~missed], 2)[1][:, -1]]
+    dropouts = (beside_heard.sum() + 0.5) / (len(beside_heard) + 2)
+    run = int(np.ceil(np.log(BY_CHANCE) / np.log(dropouts)))
+    if run <= _LONGEST_RUN:
+        lone[missed] = ~missed[nearest(tree, places[missed], run + 1)[1]].all(axis=1)
+    return lone
 
 
 @dataclass(frozen=True)
@@ -40,17 +58,17 @@ class Detection:
         shrunk = variance * (1 - variance / total * hazard * (hazard + z))
         return np.exp(log_chance), variance * hazard / np.sqrt(total), shrunk
 
-    def for_one(self, above: Floats, variance: Floats, missed: Mask, rate: float) -> float:
+    def for_one(self, above: Floats, variance: Floats, missed: Mask, lone: Mask, rate: float) -> float:
         """A better ``rate`` for one transmitter, from the held-out predictions of its own hits and misses."""
         chance = ndtr((above - self.offset) / np.sqrt(variance + self.softness**2))
         # A miss counts against the rate only as far as the signal was strong enough.
         dropped = chance * (1 - rate) / (1 - rate * chance)
         hits = (~missed).sum()
-        rate = (hits + RATE_SCANS * self.rate) / (hits + dropped[missed].sum() + RATE_SCANS)
+        rate = (hits + RATE_SCANS * self.rate) / (hits + dropped[missed & lone].sum() + RATE_SCANS)
         return min(float(rate), MAX_RATE)
 
     @classmethod
-    def fitted(cls, heard: Floats, missed: Floats, variance: Floats) -> Self:
+    def fitted(cls, heard: Floats, missed: Floats, variance: Floats, lone: Mask) -> Self:
         """``heard`` are levels above their bounds, and ``missed`` held-out predictions with that variance."""
         usual = np.array([cls.offset, np.log(cls.softness), logit(cls.rate)])
 
@@ -61,13 +79,17 @@ class Detection:
         def cost(strain: Floats) -> float:
             trial = at(strain)
             hits = log_ndtr((heard - trial.offset) / trial.softness) + np.log(trial.rate)
-            misses = np.log1p(-trial.rate * ndtr((missed - trial.offset) / np.sqrt(variance + trial.softness**2)))
+            misses = trial._log_miss((missed - trial.offset) / np.sqrt(variance + trial.softness**2), lone)
             return float(strain @ strain / 2 - hits.sum() - misses.sum())
 
         return at(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-5, 5)] * 3, tol=1e-5).x.round(3))
 
+    def _log_miss(self, z: Floats, lone: Mask) -> Floats:
+        """The log probability of a miss. Only a ``lone`` one may be a dropout."""
+        return np.where(lone, np.log1p(-self.rate * ndtr(z)), log_ndtr(-z))
+
     def stand_ins(
-        self, known: Observations, missed: Mask, bounds: Floats, mean: Floats, variance: Floats, damping: float
+        self, known: Observations, missed: Mask, lone: Mask, bounds: Floats, mean: Floats, variance: Floats
     ) -> Observations:
         """One pass of expectation propagation (Minka, 2001), from each miss's held-out mean and variance.
 
@@ -76,12 +98,13 @@ class Detection:
         mean, variance = mean[missed], variance[missed]
         std = np.sqrt(variance + self.softness**2)
         z = np.clip((mean - bounds[missed] - self.offset) / std, -5.0, 30.0)
-        hazard = self.rate * np.exp(-0.5 * z**2 - _LOG_ROOT_2PI) / (1 - self.rate * ndtr(z))
+        hazard = self.rate * np.exp(-0.5 * z**2 - _LOG_ROOT_2PI - self._log_miss(z, lone[missed]))
+        hazard[~lone[missed]] /= self.rate
         # A miss that may be a dropout can widen the doubt, which no Gaussian does. It then only pulls.
         curvature = np.clip(np.maximum(hazard * (hazard - z), hazard / 4), 1e-6, 0.99) / std**2
-        precision = damping / (1 / curvature - variance)
+        precision = DAMPING / (1 / curvature - variance)
         pulled = precision * (mean - hazard / std / curvature)
         values, extra = known.values.copy(), known.extra.copy()
-        kept = (1 - damping) / extra[missed]
+        kept = (1 - DAMPING) / extra[missed]
         values[missed], extra[missed] = (pulled + kept * values[missed]) / (precision + kept), 1 / (precision + kept)
         return replace(known, values=values, extra=extra)

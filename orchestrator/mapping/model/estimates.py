@@ -40,7 +40,9 @@ def in_unit(posterior: Posterior, found: Prediction) -> Estimate:
     values = capped.moments(smooth, np.maximum(found.error**2 - found.unsurveyed**2 - found.lift * found.rise, 0.0))[0]
     mean, error = capped.moments(smooth, found.error**2 - found.lift * found.rise)
     lowest = min(weakest, 0.0) if posterior.scans.is_censored else weakest
-    shown = np.where(found.read, scale.inverse(smooth), np.clip(values, lowest, most if posterior.prior else strongest))
+    shown = np.clip(values, lowest, most if posterior.prior else strongest)
+    # The way there and back costs the last digits.
+    shown[found.read > 0] = [float(f"{each:.12g}") for each in scale.inverse(smooth[found.read > 0])]
     # A lone strong reading is there or not, so its two outcomes are mixed in the unit itself.
     spot = found.lift + found.rise
     chance, height = found.lift / np.maximum(spot, 1e-300), (scale.inverse(smooth + spot) - shown) * (spot > 0)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.model.calibration import local_factors, taper, usual_factor
-from orchestrator.mapping.model.censoring import DAMPING, Detection
+from orchestrator.mapping.model.censoring import Detection, lone_misses
 from orchestrator.mapping.model.fitting import blocks_of
 from orchestrator.mapping.model.kernel import Kernel, Observations
 from orchestrator.mapping.model.patches import Patches
@@ -75,6 +75,7 @@ class Evidence:
     rows: Rows
     observations: Observations
     patches: Patches
+    lone: Mask
 
     @classmethod
     def of(cls, signal: Signal, rows: Rows) -> "Evidence":
@@ -84,12 +85,12 @@ class Evidence:
         values[rows.missed] = np.minimum(values, points.get("path", values))[rows.missed]
         extra = np.where(rows.missed, _FIRST_VARIANCE, round(signal.scans.repeat_variance, 6) / rows.counts)
         patches = Patches(places_of(signal, points["xy"], rows.floor), np.argsort(-rows.spacing_m, kind="stable"))
-        return cls(signal, rows, Observations(points, values, extra), patches)
+        return cls(signal, rows, Observations(points, values, extra), patches, lone_misses(patches.places, rows.missed))
 
     @property
     def bounds(self) -> Floats:
         """What each row had to pass to be heard."""
-        return np.round(np.where(self.rows.missed, self.rows.levels, self.signal.scans.weakest_db) - self.signal.mean_db, 6)
+        return np.round(np.where(self.rows.missed, self.rows.levels, self.signal.scans.weakest_db[self.rows.floor]) - self.signal.mean_db, 6)
 
     def blocks(self, entries: int) -> list[Observations]:
         """For the fit."""
@@ -105,11 +106,14 @@ class Field:
         self.solver = Solver(kernel, evidence.observations, evidence.patches)
         for _ in range(PASSES if missed.any() else 0):
             mean, variance = self.solver.leave_one_out()
-            own = replace(detection, rate=detection.for_one(mean - bounds, variance, missed, own.rate))
-            known = own.stand_ins(self.solver.observations, missed, bounds, mean, variance, DAMPING)
+            own = replace(detection, rate=detection.for_one(mean - bounds, variance, missed, evidence.lone, own.rate))
+            known = own.stand_ins(self.solver.observations, missed, evidence.lone, bounds, mean, variance)
             self.solver = self.solver.with_observations(known)
         self.evidence = replace(evidence, observations=self.solver.observations)
         self.detection = own if missed.any() else None
+        # Among several transmitters, a layer shows the level at which scans hear it. A serving log lists one
+        # by its rank, which says nothing of that.
+        self.as_heard = self.signal.scans.listing != "serving" and not self.signal.scans.is_group(self.signal.transmitter)
 
     @cached_property
     def held_out(self) -> tuple[Floats, Floats]:
@@ -122,7 +126,7 @@ class Field:
         """Of each heard row: its held-out error squared, over the variance that the model gave it."""
         heard = ~self.rows.missed
         mean, variance = (part[heard] for part in self.held_out)
-        if self.detection and self.signal.scans.listing != "serving":
+        if self.detection and self.as_heard:
             _, rise, variance = self.detection.audible(mean - self.evidence.bounds[heard], variance)
             mean = mean + rise
         return np.asarray((self.solver.observations.values[heard] - mean) ** 2 / variance)
@@ -145,7 +149,7 @@ class Field:
     def around(self, places: Floats) -> tuple[Floats, Floats, Floats, Indices]:
         """The factor of calibration and the error of the rows around each place; and the nearest heard rows."""
         distance, row = nearest(self._tree, places, _BLENDED)
-        reach = FLOOR_GAPS * self.signal.scans.gap_m / self.signal.scans.side_m
+        reach = round(2 * max(each.widest_m for each in self.signal.scans.on_floors) / self.signal.scans.side_m, 6) or 1.0
         weights = taper(distance) / (1 + np.square(np.square(distance / reach)))
         # With no reading near, the usual figures hold.
         total, errors = weights.sum(axis=1) + 0.02, self.rows.errors[~self.rows.missed] ** 2

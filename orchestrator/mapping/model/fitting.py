@@ -72,9 +72,10 @@ def fit(kernel: Kernel, blocks: Sequence[Observations]) -> Fit:
     usual = on_own_scale([each.usual for each in free])
     lowest = np.where(signed, -WIDEST, (on_own_scale([each.least for each in free]) - usual) / spreads)
     lowest = np.maximum(lowest, -WIDEST)
+    highest = np.minimum((on_own_scale([each.most for each in free]) - usual) / spreads, WIDEST)
 
     def kernel_at(strain: Floats) -> Kernel:
-        own = usual + spreads * np.clip(strain, lowest, WIDEST)
+        own = usual + spreads * np.clip(strain, lowest, highest)
         values = np.where(signed, own, np.exp(np.where(signed, 0.0, own)))
         return kernel.with_values(dict(zip(names, values.tolist(), strict=True)))
 
@@ -85,8 +86,8 @@ def fit(kernel: Kernel, blocks: Sequence[Observations]) -> Fit:
         cost, slope, curvature = (
             sum(part) for part in zip(*(_assess(trial, names, *batch) for batch in batches), strict=True)
         )
-        slope, bounded = slope * spreads + strain, np.clip(strain, lowest, WIDEST)
-        moves = ~(((strain <= lowest) & (slope > 0)) | ((strain >= WIDEST) & (slope < 0)))
+        slope, bounded = slope * spreads + strain, np.clip(strain, lowest, highest)
+        moves = ~(((strain <= lowest) & (slope > 0)) | ((strain >= highest) & (slope < 0)))
         # Where a variance is far too large the average information vanishes, but the slope does not.
         curvature = curvature * np.outer(spreads, spreads) * np.outer(moves, moves) + np.eye(len(names))
         curvature += np.diag(np.maximum(slope, 0.0) * spreads * ~signed * moves) / 2

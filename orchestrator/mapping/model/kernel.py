@@ -11,12 +11,12 @@ from orchestrator.mapping.model.terms import Coefficient, Decay, Inputs, Matrix,
 
 # Added to the diagonal, as a share of it. It outweighs the rounding of single precision, so that a smooth
 # field without noise still has a positive definite matrix.
-JITTER = 2e-5
+JITTER = 2e-6
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """What is believed before the fit: about ``usual``, give or take ``spread``, and at least ``least``.
+    """What is believed before the fit: about ``usual``, give or take ``spread``, and from ``least`` to ``most``.
 
     The spread is that of the logarithm, unless the parameter is ``signed``. A spread of 0 fixes it.
     """
@@ -25,6 +25,7 @@ class Parameter:
     spread: float = 0.0
     signed: bool = False
     least: float = 0.0
+    most: float = np.inf
 
 
 @dataclass(frozen=True)

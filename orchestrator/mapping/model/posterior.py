@@ -25,7 +25,7 @@ from orchestrator.mapping.model.spots import Spots
 from orchestrator.mapping.threads import one_thread
 
 # Unsurveyed ground may hold a wall, a hill or a transmitter that no reading shows. That doubt grows to this
-# many dB over this share of the survey's side, and is alike over as far.
+# many dB over this share of the survey's side, and is alike over twice as far.
 UNSURVEYED_DB, UNSURVEYED_RANGE = 12.0, 0.25
 # A map shows the level at which a transmitter is heard. Where it is strong enough to be heard less often than
 # this, the map sinks to its true level, under the receiver's floor.
@@ -63,7 +63,7 @@ class Posterior:
         ``error``² − ``noise``² of their prediction."""
         found, xy = self.predict(points), self.scans.plane(points.xy_m)
         matrix = np.zeros((len(points), len(points)))
-        alike = np.exp(-np.minimum(cdist(xy, xy) / UNSURVEYED_RANGE, 30.0)) * (points.floor[:, None] == points.floor)
+        alike = np.exp(-np.minimum(cdist(xy, xy) / (2 * UNSURVEYED_RANGE), 30.0)) * (points.floor[:, None] == points.floor)
         with self._lock, one_thread():
             for transmitter, rows in _by_transmitter(points, len(points)):
                 own, some = self._field(transmitter), points.take(rows)
@@ -92,7 +92,7 @@ class Posterior:
             heard, (mean, variance) = ~own.rows.missed, own.held_out
             points = Points.on(own.rows.xy_m[heard], own.rows.floor[heard], transmitter)
             noise = self.kernel.noise_variance(own.solver.observations.points)[heard] * own.factors
-            found = self._shown(own, mean[heard], variance[heard] * own.factors, noise, np.zeros(len(points)))
+            found = self._shown(own, points, mean[heard], variance[heard] * own.factors, noise, np.zeros(len(points)))
         return points, own.rows.levels[heard], found
 
     def condition(self, points: Points, levels: Floats) -> "Posterior":
@@ -148,32 +148,31 @@ class Posterior:
         if self.prior is not None:
             # A prior that was made from these very readings predicts them well, and other points no better.
             variance = np.maximum(variance, np.minimum(self.kernel.values["prior_slope"] * inputs["prior_std"], 1e3) ** 2)
-        found = self._shown(own, mean, variance, noise, unsurveyed)
+        found = self._shown(own, points, mean, variance, noise, unsurveyed)
         # At the very position of a reading its fading is known. Files round positions to centimetres.
         read = distance[:, 0] <= min(0.02 / self.scans.side_m, 1e-4)
         found = replace(found, value=np.where(read, own.rows.levels[row[:, 0]], found.value), read=read.astype(float))
-        if own.signal.sources and self.locator.is_group(own.signal.transmitter):
+        if own.signal.sources and self.scans.is_group(own.signal.transmitter):
             sources, gap = max(own.signal.sources.values(), key=lambda each: each.levels[0].max()), self.scans.gap_m / self.scans.side_m
             levels, value = own.rows.levels[row] - own.signal.mean_db, found.value - own.signal.mean_db
             found = replace(found, unseen=found.audible * possible_rise(sources, gap, distance, levels, value))
         return self.spots.added_to(found, points, self._walked)
 
-    def _shown(self, own: Field, mean: Floats, variance: Floats, noise: Floats, unsurveyed: Floats) -> Prediction:
+    def _shown(self, own: Field, points: Points, mean: Floats, variance: Floats, noise: Floats, unsurveyed: Floats) -> Prediction:
         """From the moments of the level."""
         level, variance = mean + own.signal.mean_db, variance + unsurveyed**2
         value, square, audible, rate = level, variance, np.ones(len(level)), 1.0
         if own.detection is not None:
-            audible, rise, if_heard = own.detection.audible(level - self.scans.weakest_db, variance - unsurveyed**2)
-            # A serving log lists a transmitter by its rank, which says nothing of its level or of dropouts.
-            if self.scans.listing != "serving":
+            audible, rise, if_heard = own.detection.audible(level - self.scans.weakest_db[points.floor], variance - unsurveyed**2)
+            if own.as_heard:
                 share = -np.expm1(-audible / RARELY) / -np.expm1(-1 / RARELY)
                 value = level + share * rise
                 square = share * (if_heard + unsurveyed**2) + (1 - share) * variance + share * (1 - share) * rise**2
-            audible = ndtr((level - self.scans.weakest_db - own.detection.offset) / np.sqrt(variance + own.detection.softness**2))
-            rate = own.detection.rate
+            audible = ndtr((level - self.scans.weakest_db[points.floor] - own.detection.offset) / np.sqrt(variance + own.detection.softness**2))
+            audible, rate = audible.round(4), own.detection.rate
         # Nothing stronger than was read is shown, since a peak between readings may be anywhere or nowhere.
         shown = value if self.prior else np.minimum(value, own.rows.levels[~own.rows.missed].max())
-        error = np.sqrt(square + (value - shown) ** 2)
+        error = np.sqrt(np.round(square + (value - shown) ** 2, 10))
         kept = np.sqrt(np.minimum(square / variance, 1.0))
         none = np.zeros((4, len(level)))
         return Prediction(level, shown, error, np.sqrt(noise) * kept, unsurveyed * kept, audible, rate * audible, *none)
@@ -205,9 +204,9 @@ class Posterior:
     def _has_path_loss(self) -> bool:
         """Named transmitters have it in any unit. A plain survey may be of something else than radio."""
         listed = self.scans.listed.tolist()
-        if not all(map(self.locator.is_group, listed)):
+        if not all(map(self.scans.is_group, listed)):
             return self.path_loss
-        return self.path_loss and self.scans.scale.is_decibel and any(self.locator.of(n).sources for n in listed)
+        return self.path_loss and self.scans.is_radio and any(self.locator.of(n).sources for n in listed)
 
     @cached_property
     def _sample(self) -> list[Evidence]:

@@ -67,11 +67,12 @@ def learn(kernel: Kernel, sample: list[Evidence]) -> Shared:
 
 
 def _detection(fields: list[Field]) -> Detection:
-    heard, missed, variances = [], [], []
+    heard, missed, variances, lone = [], [], [], []
     for each in fields:
         (mean, variance), bounds, rows = each.held_out, each.evidence.bounds, each.rows.missed
         heard.append((each.evidence.observations.values - bounds)[~rows])
         missed.append((mean - bounds)[rows])
         variances.append(variance[rows])
+        lone.append(each.evidence.lone[rows])
         each.solver.forget()
-    return Detection.fitted(*map(np.concatenate, (heard, missed, variances)))
+    return Detection.fitted(*map(np.concatenate, (heard, missed, variances, lone)))

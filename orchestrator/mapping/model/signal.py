@@ -18,6 +18,7 @@ from orchestrator.mapping.model.kernel import Kernel, Parameter
 from orchestrator.mapping.model.terms import Coefficient, Decay, Inputs
 
 STOREY_M = 3.5
+_AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def signal_kernel(variance: float, *, path_loss: bool, floors: bool, prior: bool
         "shadowing_range": Parameter(0.05, 1.2),
         "broad": Parameter(0.4 * variance, 2.0),
         "broad_range": Parameter(0.3, 1.2),
-        "smoothness": Parameter(0.05, 1.5),
+        "smoothness": Parameter(0.05, 1.5, most=10.0),
         "fading": Parameter(0.1 * variance, 2.0),
         "stretch": Parameter(0.0, 0.3, signed=True),
         "shear": Parameter(0.0, 0.3, signed=True),
@@ -85,6 +86,7 @@ def signal_kernel(variance: float, *, path_loss: bool, floors: bool, prior: bool
         terms += [
             Coefficient("prior", "prior_slope", "prior_slope_spread"),
             Coefficient("prior_details", spread="prior_details"),
+            Coefficient("prior_fading", spread="prior_fading"),
             Coefficient("covered", spread="level"),
             Coefficient("covered_path", spread="slope_with_prior"),
             Coefficient("covered_position", spread="position_with_prior"),
@@ -96,6 +98,7 @@ def signal_kernel(variance: float, *, path_loss: bool, floors: bool, prior: bool
             "prior_slope": Parameter(0.5, 1.0, signed=True),
             "prior_slope_spread": Parameter(0.3, 0.7),
             "prior_details": Parameter(0.3, 1.0),
+            "prior_fading": Parameter(0.7, 1.0),
             "prior_gain": Parameter(-0.3, 1.0, signed=True),
             "slope_with_prior": Parameter(0.5, 0.3),
             "position_with_prior": Parameter(0.5, 1.5),
@@ -182,12 +185,16 @@ class Signal:
         # Past its end the prior fades out over half the gap between readings.
         covered = np.clip(1 - 2 * found.beyond_m / (self.scans.on_floors[0].gap_m or 1.0), 0.0, 1.0)
         level = covered * (found.values - mean) / step
+        reach_m = self.scans.gap_m / 4
+        east, west, north, south = self.prior.at((xy_m + reach_m * _AROUND[:, None]).reshape(-1, 2)).values.reshape(4, -1)
+        details = np.array([east - west, north - south, (east + west + north + south) / 2 - 2 * found.values])
         position = points.get("position", np.zeros((len(xy_m), 1)))
         return {
             "covered": covered,
             "prior": level,
-            # The readings may share the prior's own fading, and may flatten out at a noise floor.
-            "prior_details": np.column_stack([2 * covered * found.fading / step, np.minimum(level, 0.0)]),
+            # The readings may flatten out at a noise floor, and the prior may be shifted or too sharp.
+            "prior_details": np.column_stack([np.minimum(level, 0.0), *(covered * details / step)]),
+            "prior_fading": covered * found.fading / step,
             "prior_std": covered * found.std / step,
             "covered_path": covered * points.get("path", 0.0),
             "covered_position": covered[:, None] * position,

@@ -22,11 +22,15 @@ _KEPT_ENTRIES = 6_000_000
 
 
 def inverse_root(matrix: Floats) -> Floats:
-    """The lower triangle R with RᵀR = the inverse of a covariance matrix, which is overwritten."""
-    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the covariance is not positive definite")
-    return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
+    """The lower triangle R with RᵀR = the inverse of a covariance matrix.
+
+    Rounding can leave that of a smooth field without noise indefinite. It then gets the least noise that mends it.
+    """
+    for share in (0.0, 1e-5, 1e-4, 1e-3, 1e-2):
+        factor, failed = lapack.dpotrf((matrix + share * np.diag(matrix.diagonal()) if share else matrix).T, lower=True)
+        if not failed:
+            return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
+    raise np.linalg.LinAlgError("the covariance is not positive definite")
 
 
 @dataclass(frozen=True)

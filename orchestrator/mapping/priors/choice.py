@@ -1,11 +1,14 @@
 """Whether a prior is used, and an account of how much it helped."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.model.signal import PriorLevels, PriorMap
+from orchestrator.mapping.screening.neighbours import STD_PER_MAD
+from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.data.positions import evenly, nearest
 from orchestrator.mapping.data.scans import Scans
 from orchestrator.mapping.model.estimates import in_unit
@@ -20,7 +23,7 @@ MIN_NEW_SHARE = 0.05
 # It must lower the held-out error by so many standard errors, or that may be luck.
 EVIDENCE = 1.5
 # The readings contradict it where so many neighbours leave it by this many of their usual departures.
-NEIGHBOURS, STALE_SPREADS = 3, 4.0
+NEIGHBOURS, STALE_SPREADS = 3, 3.0
 _MAX_TRANSMITTERS = 40
 _MAX_PROBES = 2000
 
@@ -38,7 +41,7 @@ def with_prior(plain: Posterior, placed: PlacedPrior) -> tuple[Posterior, str | 
         return plain, "nearly all of its positions have a reading, so it has nothing to add"
     if not (np.ptp(scans.levels) > 0 and np.ptp(placed.lookup.at(heard_m[beyond_m == 0]).values) > 0):
         return plain, "it or the signal is the same at all the readings that it covers"
-    guided = plain.with_prior(placed.lookup)
+    guided = plain.with_prior(_fresh_part(plain, placed))
     gains = np.abs(_held_out_errors(plain)) - np.abs(_held_out_errors(guided))
     if gains.mean() < EVIDENCE * gains.std() / np.sqrt(len(gains)):
         return plain, "it predicts the readings no better than they predict each other"
@@ -49,8 +52,7 @@ def effect_of(plain: Posterior, guided: Posterior, placed: PlacedPrior, cells: P
     """On these cells, with warnings. The slope and the offset are those of the transmitter that follows it best."""
     expected, without = (in_unit(each, each.predict(cells)).rmse for each in (guided, plain))
     assert expected is not None and without is not None
-    lines = [_line(plain.scans, placed, transmitter) for transmitter in _some(plain.scans)]
-    _, slope, offset, xy_m, departures = min(lines, key=lambda line: line[0])
+    _, slope, offset, xy_m, departures = _best_line(plain.scans, placed)
     effect = PriorEffect(
         placed.prior.name,
         placed.prior.digest,
@@ -77,6 +79,10 @@ def _held_out_errors(posterior: Posterior, *, unit: bool = False) -> Floats:
     return np.concatenate([inverse(held_out.value) - inverse(levels) for _, levels, held_out in found])
 
 
+def _best_line(scans: Scans, placed: PlacedPrior) -> tuple[float, float, float, Floats, Floats]:
+    return min((_line(scans, placed, transmitter) for transmitter in _some(scans)), key=lambda line: line[0])
+
+
 def _line(scans: Scans, placed: PlacedPrior, transmitter: int) -> tuple[float, float, float, Floats, Floats]:
     """The line through a transmitter's readings against the prior, by the median slope between pairs of them.
 
@@ -96,18 +102,44 @@ def _line(scans: Scans, placed: PlacedPrior, transmitter: int) -> tuple[float, f
     return float(departures.std() / (levels.std() or 1.0)), slope, offset, xy_m, departures
 
 
-def _contradiction(placed: PlacedPrior, plain: Posterior, xy_m: Floats, departures: Floats) -> Iterator[str]:
+def _stale(plain: Posterior, xy_m: Floats, departures: Floats) -> tuple[Mask, Floats]:
+    """The readings that contradict the prior together with their neighbours, and by how much."""
     if not len(xy_m):
-        return
+        return np.zeros(0, bool), departures
     together = np.median(departures[nearest(KDTree(xy_m), xy_m, NEIGHBOURS)[1]], axis=1)
-    worst, usual = int(np.abs(together).argmax()), 1.48 * np.median(np.abs(departures))
-    if abs(together[worst]) > max(STALE_SPREADS * usual, 2 * _rms(_held_out_errors(plain))):
+    usual = STD_PER_MAD * np.median(np.abs(departures))
+    return np.abs(together) > max(STALE_SPREADS * usual, _rms(_held_out_errors(plain))), together
+
+
+def _fresh_part(plain: Posterior, placed: PlacedPrior) -> PriorMap:
+    xy_m, departures = _best_line(plain.scans, placed)[3:]
+    stale = _stale(plain, xy_m, departures)[0]
+    return _FreshPart(placed.lookup, KDTree(xy_m[~stale]), KDTree(xy_m[stale])) if stale.any() else placed.lookup
+
+
+@dataclass(frozen=True)
+class _FreshPart:
+    """A prior ends where the readings that contradict it are nearer than those that do not."""
+
+    whole: PriorMap
+    agreeing: KDTree
+    stale: KDTree
+
+    def at(self, xy_m: Floats) -> PriorLevels:
+        found, inside_m = self.whole.at(xy_m), self.agreeing.query(xy_m)[0] - self.stale.query(xy_m)[0] / 2
+        return replace(found, beyond_m=np.maximum(found.beyond_m, inside_m))
+
+
+def _contradiction(placed: PlacedPrior, plain: Posterior, xy_m: Floats, departures: Floats) -> Iterator[str]:
+    stale, together = _stale(plain, xy_m, departures)
+    if stale.sum() > 1:
+        worst = int(np.abs(together).argmax())
         east, north = placed.frame.to_positions(xy_m[[worst]])[0]
         where = f"{north:.6f}, {east:.6f}" if placed.frame.geographic else f"x {east:.1f}, y {north:.1f}"
         by = f"{abs(together[worst]):.0f} dB" if plain.scans.scale.is_decibel else "far"
         yield (
             f"around {where} the readings are {by} {'above' if together[worst] > 0 else 'below'} what "
-            f"{placed.prior.name} leads to expect, so the map follows the readings there"
+            f"{placed.prior.name} leads to expect, so the map follows the readings alone there"
         )
 
 
