@@ -110,7 +110,9 @@ def site_model(
     """The model under a map, before anything is fitted."""
     if prior is not None:
         require_kriging(method)
-        method = replace(method if isinstance(method, Kriging) else Kriging(), prior=place(prior, frame, readings.unit))
+        method = replace(
+            method if isinstance(method, Kriging) else Kriging(), prior=place(prior, frame, readings.unit)
+        )
     return SiteModel(readings, frame, grid, method, drop_outliers, tuple(rises))
 
 

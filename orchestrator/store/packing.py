@@ -66,7 +66,10 @@ def _draws(radio_map: RadioMap) -> dict[str, Any]:
         return {}
     cells = (radio_map.layers or radio_map).values.reshape(-1, *radio_map.grid.shape)
     floors = radio_map.layers.floors if radio_map.layers else (radio_map.floor or "",)
-    found = (radio_map.draws.on(floor, radio_map.grid, ~np.isnan(own)) for floor, own in zip(floors, cells, strict=True))
+    found = (
+        radio_map.draws.on(floor, radio_map.grid, ~np.isnan(own))
+        for floor, own in zip(floors, cells, strict=True)
+    )
     return {_draws_key(floor): draws and draws.to_array() for floor, draws in zip(floors, found, strict=True)}
 
 
@@ -90,7 +93,9 @@ def with_site(
         threshold=settings.get("threshold"),
         plans=_plans(settings),
         gap_m=arrays.get("gap_m"),
-        draws=DrawsByFloor(lambda floor, _: Draws.from_array(drawn[key]) if (key := _draws_key(floor)) in drawn else None),
+        draws=DrawsByFloor(
+            lambda floor, _: Draws.from_array(drawn[key]) if (key := _draws_key(floor)) in drawn else None
+        ),
         audible=arrays.get("audible"),
         rmse=arrays.get("rmse"),
         age=arrays.get("age"),

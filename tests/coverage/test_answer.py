@@ -92,7 +92,9 @@ def test_the_interval_holds_the_true_share_of_fields_of_any_roughness_on_any_gri
         field = gaussian_filter(rng.normal(size=(80, 80)), smoothing, mode="wrap").ravel()
         field = -80 + 6 * field / field.std() + rng.normal(0, 1, grid.size)
         rows = rng.choice(grid.size, 100, replace=False)
-        radio_map = reconstruct(Survey(grid.centres()[rows], field[rows]), area=grid.bounds, grid=20 + 3 * seed)
+        radio_map = reconstruct(
+            Survey(grid.centres()[rows], field[rows]), area=grid.bounds, grid=20 + 3 * seed
+        )
         low, high = assess_coverage(radio_map, -82).interval
         held.append(low <= np.mean(field >= -82) <= high)
         assert 0.04 < high - low < 0.2

@@ -8,10 +8,10 @@ import pytest
 
 from orchestrator.errors import InputError
 from orchestrator.mapping import Survey, reconstruct
-from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.assembly.storage import layers_from_arrays, layers_to_arrays
+from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.data.rows import strongest
+from orchestrator.mapping.data.units import Unit
 from tests.layers.sites import FLOOR_DBM, IDS, NOISE_DB, SOURCES, best_at, levels, points, scans, with_rows
 
 ELSEWHERE = points(1000, seed=5)

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from orchestrator.mapping.kriging import Kriging
-from orchestrator.mapping.data.scale import POWERS, Scale
 from orchestrator.mapping import Unit
-from orchestrator.mapping.model import patches
+from orchestrator.mapping.data.scale import POWERS, Scale
+from orchestrator.mapping.kriging import Kriging
 from orchestrator.mapping.methods.knn import NearestNeighbours
+from orchestrator.mapping.model import patches
 from orchestrator.mapping.threads import one_thread
 from sensor_sim.fields import LogDistanceField, PaperField, TwoGaussians
 from tests.mapping.scenes import FIELD, GRID, measure, rms, samples_of, scatter

@@ -5,8 +5,8 @@ import pytest
 
 from orchestrator.errors import InputError
 from orchestrator.mapping import Estimate, Survey, reconstruct
-from orchestrator.mapping.screening.outliers import screen
 from orchestrator.mapping.quality.peaks import find_peaks
+from orchestrator.mapping.screening.outliers import screen
 from sensor_sim.fields import LogDistanceField, PaperField
 from tests.mapping.scenes import FIELD, GRID, measure, rms, samples_of, scatter
 

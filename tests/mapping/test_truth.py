@@ -12,8 +12,8 @@ from orchestrator.formats import read_survey
 from orchestrator.mapping import Situation, Survey, Unit, plan_round, reconstruct, rehearse, strategy_named
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.readings import Readings
-from orchestrator.mapping.screening.outliers import screen
 from orchestrator.mapping.reconstruction import map_readings
+from orchestrator.mapping.screening.outliers import screen
 from tests.mapping.scenes import GRID, measure, rms, samples_of, scatter
 
 XY = scatter(200)

@@ -85,7 +85,11 @@ class Learner:
         slots = np.array([setup.roster.index(each.node, each.sensor) for each in mapped], np.intp)
         away_m = np.linalg.norm(setup.frame.to_metres(table.positions) - setup.sensors_m[slots], axis=1)
         given = table.values[np.isfinite(table.values)]
-        scale = state.scale or (Scale.fitted(table.positions[np.isfinite(table.values)], given, setup.unit) if len(given) else None)
+        scale = state.scale or (
+            Scale.fitted(table.positions[np.isfinite(table.values)], given, setup.unit)
+            if len(given)
+            else None
+        )
         levels = scale.forward(table.values) if scale else table.values
         if len(given):
             levels = np.nan_to_num(levels, nan=min(float(np.nanmin(levels)), self._weakest))

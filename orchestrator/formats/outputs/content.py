@@ -99,7 +99,11 @@ class Content:
             return self.map.layers.transmitters
         only = self.map.transmitter
         # A stored map of one layer does not keep its transmitter.
-        if only is None and not is_layered(self.readings) and (self.readings.transmitters[~self.readings.below_floor] != "").any():
+        if (
+            only is None
+            and not is_layered(self.readings)
+            and (self.readings.transmitters[~self.readings.below_floor] != "").any()
+        ):
             site = SiteModel(self.readings.mappable(), self.map.frame, self.map.grid)
             only = site.transmitter(int(site.scans.listed[0]))
         return [only] if only else []

@@ -36,7 +36,13 @@ class LayerMaps:
     def method(self) -> str:
         """Its name in reports."""
         given = self.site.method
-        return "kriging" if isinstance(self.site.reconstructor, Kriging) else given if isinstance(given, str) else type(given).__name__
+        return (
+            "kriging"
+            if isinstance(self.site.reconstructor, Kriging)
+            else given
+            if isinstance(given, str)
+            else type(given).__name__
+        )
 
     def predict(self, points: Points) -> Prediction:
         """The posterior's prediction. Another method's values take the place of its own, layer by layer."""
@@ -48,7 +54,9 @@ class LayerMaps:
         for transmitter, floor in zip(*np.divmod(np.unique(layer), len(site.scans.floors)), strict=True):
             if site.scans.mapped[transmitter, floor]:
                 rows = (points.transmitter == transmitter) & (points.floor == floor)
-                own = site.scans.scale.forward(self._other(transmitter, floor).predict(points.xy_m[rows]).values)
+                own = site.scans.scale.forward(
+                    self._other(transmitter, floor).predict(points.xy_m[rows]).values
+                )
                 # It has seen only the readings, so where scans missed the transmitter the posterior holds.
                 value[rows] += found.audible[rows] * (own + found.lift[rows] - value[rows])
         return replace(found, value=value, error=np.hypot(found.error, value - found.value))
@@ -62,7 +70,11 @@ class LayerMaps:
         """One floor's part of each array of ``Layers``, and the probability of hearing anything."""
         site = self.site
         found = self.serving(floor, site.grid.centres(), threshold)
-        estimate, scale, level = in_unit(site.posterior, found.strongest), site.scans.scale, found.strongest.value
+        estimate, scale, level = (
+            in_unit(site.posterior, found.strongest),
+            site.scans.scale,
+            found.strongest.value,
+        )
         best, second = (
             np.where(who == NOBODY, NOBODY, np.searchsorted(site.scans.listed, who)).astype(np.int32)
             for who in (found.best, found.second)
@@ -74,7 +86,9 @@ class LayerMaps:
             "far": site.far(floor),
             "best": best,
             "second": second,
-            "margin": np.where(second == NOBODY, np.nan, scale.inverse(level) - scale.inverse(level - found.lead)),
+            "margin": np.where(
+                second == NOBODY, np.nan, scale.inverse(level) - scale.inverse(level - found.lead)
+            ),
             "covered": found.covered.astype(np.int32),
             "audible": (found.strongest.heard * site.scans.heard_any).astype(np.float32),
         }
@@ -101,8 +115,14 @@ class LayerMaps:
             )
         site, own = self.site, self._estimator(transmitter, floors)
         found, far = own.strongest(site.grid.centres())
-        estimate, shape, entries = in_unit(site.posterior, found), site.grid.shape, site.scans.entries(site.index_of(transmitter))
-        count = site.scans.counts.data[entries] @ np.isin(site.scans.floor[site.scans.counts.indices[entries]], own.floors)
+        estimate, shape, entries = (
+            in_unit(site.posterior, found),
+            site.grid.shape,
+            site.scans.entries(site.index_of(transmitter)),
+        )
+        count = site.scans.counts.data[entries] @ np.isin(
+            site.scans.floor[site.scans.counts.indices[entries]], own.floors
+        )
         assert estimate.std is not None
         cells = estimate.values.reshape(shape), estimate.std.reshape(shape), far.reshape(shape)
         return RadioMap(
@@ -133,9 +153,15 @@ class LayerMaps:
         """Every floor takes the same random numbers, so floors err together, which is the cautious side."""
 
         def make(floor: str, cells: Indices) -> Draws:
-            (number,), posterior = self._numbers([floor if only_floor is None else only_floor]), self.site.posterior
+            (number,), posterior = (
+                self._numbers([floor if only_floor is None else only_floor]),
+                self.site.posterior,
+            )
             points = self.points(number, self.site.grid.centres()[cells], transmitter)
-            levels, found = posterior.sample(points, COUNT, np.random.default_rng(0)), posterior.predict(points)
+            levels, found = (
+                posterior.sample(points, COUNT, np.random.default_rng(0)),
+                posterior.predict(points),
+            )
             return Draws.rounded(cells, (levels - found.value) / found.error)
 
         return DrawsByFloor(make)

@@ -1,6 +1,5 @@
 """The map of a survey with one layer: its choice of method, and its sources."""
 
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -29,11 +28,21 @@ def plain_map(site: SiteModel, inside: Mask) -> RadioMap:
     rows = site.rows_of(index, 0) | (len(scans.ids) == 1 and not scans.left_out)
     with one_thread():
         choice = _choice(maps, site.samples.take(rows & site.screening.fitted), kriged)
-    found = site.posterior.predict(kriged.points(grid.centres())) if choice.model is kriged or scans.is_censored else None
-    estimate = in_unit(site.posterior, found) if found and choice.model is kriged else choice.model.predict(grid.centres())
+    found = (
+        site.posterior.predict(kriged.points(grid.centres()))
+        if choice.model is kriged or scans.is_censored
+        else None
+    )
+    estimate = (
+        in_unit(site.posterior, found)
+        if found and choice.model is kriged
+        else choice.model.predict(grid.centres())
+    )
     far = site.far(0)
     if (spots_m := site.samples.xy_m[site.screening.peak]).size:
-        far = far & ~np.isin(np.arange(grid.size), grid.cell_of(spots_m[grid.contains(spots_m)])).reshape(grid.shape)
+        far = far & ~np.isin(np.arange(grid.size), grid.cell_of(spots_m[grid.contains(spots_m)])).reshape(
+            grid.shape
+        )
     quality = Quality(
         choice.method,
         choice.reason,
@@ -44,7 +53,9 @@ def plain_map(site: SiteModel, inside: Mask) -> RadioMap:
         warnings=list(choice.warnings),
         rmse_extrapolated=estimated_error(choice.model, grid, far & inside, estimate),
     )
-    values, std, rmse = (each if each is None else each.reshape(grid.shape) for each in vars(estimate).values())
+    values, std, rmse = (
+        each if each is None else each.reshape(grid.shape) for each in vars(estimate).values()
+    )
     audible = found.heard.reshape(1, *grid.shape).astype(np.float32) if found and scans.is_censored else None
     return RadioMap(
         grid,
@@ -67,7 +78,9 @@ def _choice(maps: LayerMaps, samples: Samples, kriged: Kriged) -> Choice:
     site = maps.site
     is_kriging, too_few = isinstance(site.reconstructor, Kriging), len(site.scans.xy_m) < MIN_POSITIONS
     if too_few and (is_kriging or isinstance(site.method, str)):
-        return Choice("knn", NearestNeighbours(1).fit(samples, site.grid), "there are too few positions to fit a model")
+        return Choice(
+            "knn", NearestNeighbours(1).fit(samples, site.grid), "there are too few positions to fit a model"
+        )
     if site.method == "auto" or (site.prior and not site.posterior.prior):
         return choose_method(samples, site.grid, kriged)
     if is_kriging:
@@ -92,7 +105,10 @@ def _sources(site: SiteModel, estimate: Estimate, far: Mask, inside: Mask) -> li
     # A lone reading makes a peak of its own, which is no second source.
     cells = cells[KDTree(samples.xy_m[lone]).query(grid.centres()[cells])[0] > np.hypot(*grid.step_m)]
     cells = cells[_located(site, grid.centres()[cells])]
-    groups = ((grid.centres()[cells], estimate.values[cells], True), (samples.xy_m[lone], samples.values[lone], False))
+    groups = (
+        (grid.centres()[cells], estimate.values[cells], True),
+        (samples.xy_m[lone], samples.values[lone], False),
+    )
     return [
         Source((x, y), value, confirmed)
         for xy_m, values, confirmed in groups

@@ -48,19 +48,29 @@ class Serving:
     covered: Indices
 
 
-def serving(posterior: Posterior, predict: Predict, floor: int, xy_m: Floats, lone: Spots, threshold_db: float) -> Serving:
+def serving(
+    posterior: Posterior, predict: Predict, floor: int, xy_m: Floats, lone: Spots, threshold_db: float
+) -> Serving:
     """``predict`` stands in for the posterior's. ``lone`` are strong readings of transmitters that have no layer."""
     starts = range(0, max(len(xy_m), 1), _CHUNK)
-    parts = [vars(_serving(posterior, predict, floor, xy_m[at : at + _CHUNK], lone, threshold_db)) for at in starts]
+    parts = [
+        vars(_serving(posterior, predict, floor, xy_m[at : at + _CHUNK], lone, threshold_db)) for at in starts
+    ]
     strongest = Prediction(*np.hstack([list(vars(part.pop("strongest")).values()) for part in parts]))
     return Serving(strongest, *(np.concatenate([part[name] for part in parts]) for name in parts[0]))
 
 
-def _serving(posterior: Posterior, predict: Predict, floor: int, xy_m: Floats, lone: Spots, threshold_db: float) -> Serving:
+def _serving(
+    posterior: Posterior, predict: Predict, floor: int, xy_m: Floats, lone: Spots, threshold_db: float
+) -> Serving:
     scans, count = posterior.scans, len(xy_m)
     transmitters = np.flatnonzero(scans.mapped[:, floor])
     if not (len(transmitters) and count):
-        level, none, nobody = np.full(count, scans.weakest_db[floor] - UNHEARD_DB), np.zeros(count), np.full(count, NOBODY)
+        level, none, nobody = (
+            np.full(count, scans.weakest_db[floor] - UNHEARD_DB),
+            np.zeros(count),
+            np.full(count, NOBODY),
+        )
         unheard = Prediction(level, level, none + UNHEARD_ERROR_DB, *np.zeros((8, count)))
         return Serving(unheard, nobody, none, nobody, nobody, none, nobody * 0)
     who, others = np.tile(transmitters, (count, 1)), np.zeros(count, np.intp)
@@ -71,7 +81,9 @@ def _serving(posterior: Posterior, predict: Predict, floor: int, xy_m: Floats, l
     serves = found.audible >= MIN_HEARD
     score = np.where(serves, found.value + MISSED_DB * np.log(np.maximum(found.heard, 1e-9)), -np.inf)
     order = np.argsort(-np.column_stack([score, np.full(count, -np.inf)]), axis=1, kind="stable")[:, :2]
-    best, second = np.take_along_axis(np.column_stack([np.where(serves, who, NOBODY), rows * 0 + NOBODY]), order, 1).T
+    best, second = np.take_along_axis(
+        np.column_stack([np.where(serves, who, NOBODY), rows * 0 + NOBODY]), order, 1
+    ).T
     lead = -np.diff(np.take_along_axis(found.value, np.minimum(order, who.shape[1] - 1), 1), axis=1)[:, 0]
     top = found.value.argmax(axis=1)
     strongest = found.take((rows, top))
@@ -108,16 +120,22 @@ def _contenders(
         heard, levels = scans.counts.indices[entries][here] - ground.rows.start, scans.levels[entries][here]
         path = np.zeros(len(places))
         for home, sources in posterior.locator.of(transmitter).sources.items():
-            path = posterior.shared.values.get("slope", 0.0) * sources.typical(places, abs(floor - home) * STOREY_M / scans.side_m)
+            path = posterior.shared.values.get("slope", 0.0) * sources.typical(
+                places, abs(floor - home) * STOREY_M / scans.side_m
+            )
         path = np.minimum(path + (levels - path[heard]).mean(), levels.max())
-        departures = np.minimum(scans.weakest_db[floor] - UNHEARD_DB - path[: ground.tree.n], 0.0) * (scans.listing == "scan")
+        departures = np.minimum(scans.weakest_db[floor] - UNHEARD_DB - path[: ground.tree.n], 0.0) * (
+            scans.listing == "scan"
+        )
         # A miss may be a dropout, so it counts for half.
         departures /= 2
         departures[heard] = levels - path[heard]
         rough[row] = path[ground.tree.n :] + mixing @ departures
     chosen = np.argpartition(-rough, CONTENDERS, axis=0)[:CONTENDERS]
     np.put_along_axis(rough, chosen, -np.inf, 0)
-    return transmitters[np.sort(chosen.T, axis=1)], (rough >= max(threshold_db, scans.weakest_db[floor])).sum(axis=0)
+    return transmitters[np.sort(chosen.T, axis=1)], (rough >= max(threshold_db, scans.weakest_db[floor])).sum(
+        axis=0
+    )
 
 
 def _strongest_reading(scans: Scans, found: Prediction, strongest: Prediction) -> tuple[Floats, Floats]:
@@ -131,7 +149,10 @@ def _strongest_reading(scans: Scans, found: Prediction, strongest: Prediction) -
     if rivals == 1 or scans.listing == "serving":
         rivals, found = 1, Prediction(*(column[:, None] for column in vars(strongest).values()))
     rng, shares = np.random.default_rng(0), (np.arange(_SCANS) + 0.5) / _SCANS
-    normal, uniform = (rng.permuted(np.tile(each, (rivals, 1)), axis=1).astype(np.float32) for each in (ndtri(shares), shares))
+    normal, uniform = (
+        rng.permuted(np.tile(each, (rivals, 1)), axis=1).astype(np.float32)
+        for each in (ndtri(shares), shares)
+    )
     # Each point's rivals take the draws in the order of their strength, so that their names do not matter.
     order = np.argsort(-found.value, axis=1, kind="stable")
     own_error = np.sqrt(np.maximum(found.error**2 - found.unsurveyed**2, 0.0))
@@ -143,7 +164,11 @@ def _strongest_reading(scans: Scans, found: Prediction, strongest: Prediction) -
     for z, u in zip(normal.T, uniform.T, strict=True):
         reading = (offset + error * z[:, None] - np.float32(1e3) * (u[:, None] >= heard)).max(axis=0)
         any_heard = reading > -500
-        sums, squares, weights = sums + any_heard * reading, squares + any_heard * reading**2, weights + any_heard
+        sums, squares, weights = (
+            sums + any_heard * reading,
+            squares + any_heard * reading**2,
+            weights + any_heard,
+        )
     uplift, square = (rivals > 1) * np.array([sums, squares]) / (weights + 1)
     square = np.maximum(square + strongest.unsurveyed**2, strongest.error**2)
     unknown = np.minimum(strongest.unsurveyed / UNSURVEYED_DB, 1.0)

@@ -100,7 +100,13 @@ class SiteModel:
         np.maximum.at(best, rows[mapped], scans.levels[mapped])
         found = scans.strongest_db > best + LONE_DB
         none = np.zeros(found.sum())
-        return Spots(Points.on(scans.xy_m[found], scans.floor[found], ANY), scans.strongest_db[found], none, none, self._core_m)
+        return Spots(
+            Points.on(scans.xy_m[found], scans.floor[found], ANY),
+            scans.strongest_db[found],
+            none,
+            none,
+            self._core_m,
+        )
 
     def rows_of(self, transmitter: int, floor: int) -> Mask:
         """The readings of one layer, with the scans that heard nothing."""
@@ -117,7 +123,11 @@ class SiteModel:
             if transmitter is not None:
                 telling[scans.counts.indices[scans.entries(transmitter)]] = True
             xy_m = scans.xy_m[telling & (scans.floor == floor)]
-            found = far_cells(DistinctPositions.of(xy_m), self.grid) if len(xy_m) else np.ones(self.grid.shape, bool)
+            found = (
+                far_cells(DistinctPositions.of(xy_m), self.grid)
+                if len(xy_m)
+                else np.ones(self.grid.shape, bool)
+            )
             self._far[floor, transmitter] = found
         return self._far[floor, transmitter]
 
@@ -155,7 +165,9 @@ class SiteModel:
         samples, floor = self.samples.take(self.screening.peak).take(known), floor[known]
         to_other_m = np.zeros(len(floor))
         for number in np.unique(floor).tolist():
-            to_other_m[floor == number] = _to_others_m(scans.on_floors[number].tree, samples.xy_m[floor == number])
+            to_other_m[floor == number] = _to_others_m(
+                scans.on_floors[number].tree, samples.xy_m[floor == number]
+            )
         chance = chance_of_transmitter(self.screening.excess_db[self.screening.peak][known], to_other_m)
         rises = [each for each in self.rises if each.floor in scans.floors]
         none = np.zeros(len(rises))
@@ -165,7 +177,9 @@ class SiteModel:
             np.append(transmitter[known], none + ANY).astype(np.intp),
         )
         levels = np.append(scans.scale.forward(samples.values), none + np.nan)
-        spots = Spots(points, levels, np.append(0 * chance, [each.db for each in rises]), np.append(chance, none))
+        spots = Spots(
+            points, levels, np.append(0 * chance, [each.db for each in rises]), np.append(chance, none)
+        )
         return replace(spots, core_m=self._core_m)
 
 

@@ -43,7 +43,11 @@ def layers_to_arrays(layers: Layers) -> dict[str, NDArray[Any]]:
 
 
 def layers_from_arrays(
-    arrays: Mapping[str, NDArray[Any]], readings: Readings, frame: Frame, grid: Grid, method: Reconstructor | None = None
+    arrays: Mapping[str, NDArray[Any]],
+    readings: Readings,
+    frame: Frame,
+    grid: Grid,
+    method: Reconstructor | None = None,
 ) -> Layers | None:
     """The layers among these arrays, if any. ``readings`` are those that were mapped, in any order.
 
@@ -66,7 +70,17 @@ def layers_from_arrays(
         facts["listing"],
         facts["threshold"],
         facts["left_out"],
-        source=LayerMaps(SiteModel(readings, frame, grid, method or facts.get("method", "auto"), facts["drop_outliers"], rises, known)),
+        source=LayerMaps(
+            SiteModel(
+                readings,
+                frame,
+                grid,
+                method or facts.get("method", "auto"),
+                facts["drop_outliers"],
+                rises,
+                known,
+            )
+        ),
         uplift=arrays.get(PREFIX + "uplift"),
         **{name: arrays[PREFIX + name] for name in CELL_ARRAYS},
     )

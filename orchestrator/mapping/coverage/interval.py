@@ -58,6 +58,8 @@ def _by_gaps(centres_m: Floats, cells: np.ndarray, gap_m: Floats) -> Draws:
 
     Its errors are taken for noise that is smoothed over the gap between the readings around each cell.
     """
-    smoothing = np.exp(-np.minimum(3 * cdist(centres_m[cells], centres_m[cells], "sqeuclidean") / gap_m[cells] ** 2, 30))
+    smoothing = np.exp(
+        -np.minimum(3 * cdist(centres_m[cells], centres_m[cells], "sqeuclidean") / gap_m[cells] ** 2, 30)
+    )
     noise = np.random.default_rng(0).normal(size=(COUNT, len(cells)))
     return Draws(cells, noise @ smoothing / np.linalg.norm(smoothing, axis=0))

@@ -47,12 +47,16 @@ class Outlook:
             ceiling = audible if len(audible) == len(values) else audible.max(axis=0, keepdims=True)
         else:
             # A map that was published says only where nobody serves.
-            ceiling = np.ones(values.shape) if layers is None else np.where(layers.best == NOBODY, MIN_HEARD, 1.0)
+            ceiling = (
+                np.ones(values.shape) if layers is None else np.where(layers.best == NOBODY, MIN_HEARD, 1.0)
+            )
         unknown = UNKNOWN_DB if radio_map.unit.is_decibel else float(np.nanmedian(np.abs(values)))
         spread = np.full(values.shape, unknown) if error is None else error.reshape(shape)
         gap_m = radio_map.gap_m
         if gap_m is None:
-            surveyed_m2 = np.maximum((~far).sum(axis=(1, 2), keepdims=True), 1) * np.prod(radio_map.grid.step_m)
+            surveyed_m2 = np.maximum((~far).sum(axis=(1, 2), keepdims=True), 1) * np.prod(
+                radio_map.grid.step_m
+            )
             gap_m = np.stack([_beyond_m(cells, radio_map) for cells in far])
             gap_m += np.sqrt(surveyed_m2 / max(radio_map.quality.readings, 1))
         elif len(gap_m) != len(values):

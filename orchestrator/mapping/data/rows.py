@@ -29,7 +29,9 @@ def layers_of(readings: Readings) -> list[Indices]:
     if len(ids) > 1 and ids[0] == "":
         counts = np.zeros((len(floors), len(ids)))
         np.add.at(counts, (floor, transmitter), ~readings.below_floor)
-        transmitter = np.where(readings.below_floor & (transmitter == 0), counts.argmax(axis=1)[floor], transmitter)
+        transmitter = np.where(
+            readings.below_floor & (transmitter == 0), counts.argmax(axis=1)[floor], transmitter
+        )
     layer = transmitter * len(floors) + floor
     order = np.argsort(layer, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(layer[order])) + 1)

@@ -61,14 +61,18 @@ class Scale:
         log, best = cls.logarithmic(values), cls()
         if unit.is_power and values.min() > 0:
             return cls(float(values.min()) / 10)
-        if (((values - values.mean()) / values.std()) ** 3).mean() >= MIN_SKEWNESS and np.abs(values).max() >= MIN_PEAK * np.median(np.abs(values)):
+        if (((values - values.mean()) / values.std()) ** 3).mean() >= MIN_SKEWNESS and np.abs(
+            values
+        ).max() >= MIN_PEAK * np.median(np.abs(values)):
             others = nearest(KDTree(xy_m[order]), xy_m[order], 5)[1][:, 1:]
             mean_nepers = np.abs(log.forward(values)).mean() / DB_PER_NEPER
 
             def misfit(scale: Scale) -> float:
                 """Box and Cox's, of each value beside its neighbours."""
                 levels = scale.forward(values)
-                return float(np.log(np.std(levels - levels[others].mean(axis=1)) + 1e-300) - scale.power * mean_nepers)
+                return float(
+                    np.log(np.std(levels - levels[others].mean(axis=1)) + 1e-300) - scale.power * mean_nepers
+                )
 
             best = min((replace(log, power=power) for power in POWERS), key=misfit)
         if best.knee is not None and best.power == 0:

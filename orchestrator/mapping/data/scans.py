@@ -75,7 +75,9 @@ class Scans:
         whole_scans = scans.listing == "scan" and (readings.listing is not None or listed.sum() > 1)
         if whole_scans or not scans.left_out or not listed.any():
             return scans
-        kept = listed[coded(readings.transmitters)[1]] | (readings.below_floor & (readings.transmitters == ""))
+        kept = listed[coded(readings.transmitters)[1]] | (
+            readings.below_floor & (readings.transmitters == "")
+        )
         rest = cls._of_all(replace(readings.take(kept), listing=scans.listing), frame)
         return replace(rest, left_out=scans.left_out)
 
@@ -89,7 +91,11 @@ class Scans:
         xy_m, floor, heard = places.xy_m[keys % len(places)], keys // len(places), ~readings.below_floor
         heard |= not heard.any()
         scale = Scale.fitted(samples.xy_m, samples.values, readings.unit)
-        levels, shape, pair = scale.forward(samples.values), (len(keys), len(ids)), transmitter * len(keys) + scan
+        levels, shape, pair = (
+            scale.forward(samples.values),
+            (len(keys), len(ids)),
+            transmitter * len(keys) + scan,
+        )
 
         def table(among: Mask) -> tuple[csc_array, Indices, Indices]:
             """The counts; and those rows, in an order that fixes the last bit of a sum, with their entries."""
@@ -102,14 +108,18 @@ class Scans:
         (counts, order, entry), (misses, missed, miss) = table(heard), table(~heard & ~unnamed)
         misses.data = np.bincount(miss, levels[missed], misses.nnz) / misses.data
         means = np.bincount(entry, levels[order], counts.nnz) / counts.data
-        errors = np.bincount(entry, (scale.forward(samples.values + readings.errors) - levels)[order], counts.nnz)
+        errors = np.bincount(
+            entry, (scale.forward(samples.values + readings.errors) - levels)[order], counts.nnz
+        )
         scatter = np.bincount(entry, (levels[order] - means[entry]) ** 2, counts.nnz)[counts.data > 1]
         scatter = scatter / (counts.data[counts.data > 1] - 1)
 
         rows, columns = counts.indices, np.repeat(np.arange(len(ids)), np.diff(counts.indptr))
         positions = np.zeros((len(ids), len(floors)), np.int32)
         np.add.at(positions, (columns, floor[rows]), 1)
-        listing = readings.listing or _listing(xy_m, floor, rows, columns, positions.sum(axis=1) >= MIN_POSITIONS)
+        listing = readings.listing or _listing(
+            xy_m, floor, rows, columns, positions.sum(axis=1) >= MIN_POSITIONS
+        )
         # A floor with only a scan or two still gets a map of what they heard.
         mapped = positions >= np.clip(positions.max(axis=0), 1, MIN_POSITIONS)
         if listing == "scan" and len(ids) > 1:
@@ -117,8 +127,12 @@ class Scans:
             leads, sparsity = _leaders(floor, rows, columns, means, positions.shape)
             mapped |= leads & ((sparsity > 0.5) | (positions.sum(axis=1) >= MIN_POSITIONS)[:, None])
         if mapped.sum() > MAX_LAYERS:
-            raise InputError(f"{mapped.sum():,} layers are past the limit of {MAX_LAYERS:,}: map fewer at once")
-        weakest = np.array([_receiver_floor(levels, heard, floor[scan] == number) for number in range(len(floors))])
+            raise InputError(
+                f"{mapped.sum():,} layers are past the limit of {MAX_LAYERS:,}: map fewer at once"
+            )
+        weakest = np.array(
+            [_receiver_floor(levels, heard, floor[scan] == number) for number in range(len(floors))]
+        )
         bounds = np.full(len(keys), -np.inf)
         np.maximum.at(bounds, scan[~heard & unnamed], levels[~heard & unnamed])
         return cls(
@@ -201,7 +215,11 @@ class Scans:
     def window_db(self) -> float:
         """How far under its strongest transmitter a scan still lists others. In a serving log that is 0."""
         behind = self.strongest_db[self.counts.indices] - self.levels
-        return float(np.round(np.quantile(behind[behind > 0], WINDOW_QUANTILE), 6)) if self.listing == "scan" and behind.any() else 0.0
+        return (
+            float(np.round(np.quantile(behind[behind > 0], WINDOW_QUANTILE), 6))
+            if self.listing == "scan" and behind.any()
+            else 0.0
+        )
 
     @cached_property
     def diversity(self) -> float:

@@ -174,7 +174,10 @@ class Judgement:
     def _drifts(self) -> Innovations:
         dynamics = self._levels.dynamics
         usual = -2 * np.expm1(-DRIFT_RUNS / dynamics["fading_time"])
-        common = usual * dynamics["shared"] - 2 * np.expm1(-DRIFT_RUNS / dynamics["whole_time"]) * dynamics["whole"]
+        common = (
+            usual * dynamics["shared"]
+            - 2 * np.expm1(-DRIFT_RUNS / dynamics["whole_time"]) * dynamics["whole"]
+        )
         variance = self._noise * (1 + 1 / self._seen.count) + usual * dynamics["own"] + common
         shared = np.full(len(variance), common)
         return self._innovations(self._levels.sensors.baseline[self.witnesses], variance, shared)

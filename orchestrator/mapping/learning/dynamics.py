@@ -48,7 +48,9 @@ _USUAL_PRECISION = np.array([each.spread for each in PARAMETERS.values()]) ** -2
 FORGETTING = 0.08
 
 
-def inputs(sensors: Indices, xy: Floats, runs: Floats, level_variance: Floats, counts: Floats | float = 1.0) -> Inputs:
+def inputs(
+    sensors: Indices, xy: Floats, runs: Floats, level_variance: Floats, counts: Floats | float = 1.0
+) -> Inputs:
     """``level_variance`` is NaN where the sensor's level is not settled. A row is the mean of ``counts`` readings."""
     return Inputs(
         xy=xy,
@@ -79,15 +81,24 @@ class Dynamics:
     def completed(self) -> Self:
         """With the parameters that an older release did not have."""
         known = len(self.logs)
-        return type(self)(*(np.append(own, first[known:]) for own, first in zip(astuple(self), astuple(self.unknown()), strict=True)))
+        return type(self)(
+            *(
+                np.append(own, first[known:])
+                for own, first in zip(astuple(self), astuple(self.unknown()), strict=True)
+            )
+        )
 
     def __getitem__(self, parameter: str) -> float:
         return self.kernel.values[parameter]
 
     @cached_property
     def kernel(self) -> Kernel:
-        beliefs = zip(PARAMETERS.items(), np.exp(self.prior).tolist(), (self.precision**-0.5).tolist(), strict=True)
-        parameters = {name: replace(first, usual=usual, spread=spread) for (name, first), usual, spread in beliefs}
+        beliefs = zip(
+            PARAMETERS.items(), np.exp(self.prior).tolist(), (self.precision**-0.5).tolist(), strict=True
+        )
+        parameters = {
+            name: replace(first, usual=usual, spread=spread) for (name, first), usual, spread in beliefs
+        }
         kernel = Kernel.of(_TERMS, Decay("noise", weight="noise_share"), parameters | _FIXED)
         return kernel.with_values(dict(zip(PARAMETERS, np.exp(self.logs).tolist(), strict=True)))
 
@@ -95,7 +106,9 @@ class Dynamics:
         """The most probable parameters, from the present ones on."""
         found = fit(self.kernel, blocks)
         logs = np.log([found.kernel.values[name] for name in PARAMETERS])
-        return replace(self, logs=logs, information=np.array([found.information[name] for name in PARAMETERS]))
+        return replace(
+            self, logs=logs, information=np.array([found.information[name] for name in PARAMETERS])
+        )
 
     def after_dropping(self, share: float) -> Self:
         """Keep what that share of the fitted readings taught."""

@@ -188,10 +188,14 @@ class Levels:
     def _blocks(self) -> list[Observations]:
         """Of the heard readings. If they are many, of those that are of a sensor read before."""
         recent = self.recent
-        telling = (np.bincount(recent.sensor)[recent.sensor] > 1) | ~np.isnan(self.sensors.variance[recent.sensor])
+        telling = (np.bincount(recent.sensor)[recent.sensor] > 1) | ~np.isnan(
+            self.sensors.variance[recent.sensor]
+        )
         usable = ~recent.below & (telling | (telling.sum() < MAX_RECENT / 2))
         heard = self._departures.take(self._newest_first[usable[self._newest_first]])
-        return [heard.take(rows) for rows in blocks_of(heard.points["xy"], np.arange(len(heard)), FIT_ENTRIES)]
+        return [
+            heard.take(rows) for rows in blocks_of(heard.points["xy"], np.arange(len(heard)), FIT_ENTRIES)
+        ]
 
     @cached_property
     def _solver(self) -> Solver:
@@ -203,6 +207,8 @@ class Levels:
             points = Inputs(points, level_std=np.zeros(points.count), unsettled=np.zeros(points.count))
         if not len(self.recent) or not points.count:
             kernel = self.dynamics.kernel
-            return np.zeros(points.count), kernel.variance(points) + (kernel.features(points) ** 2).sum(axis=1)
+            return np.zeros(points.count), kernel.variance(points) + (kernel.features(points) ** 2).sum(
+                axis=1
+            )
         mean, variance = self._solver.predict(points, points["xy"])
         return mean, np.maximum(variance, 1e-6)

@@ -54,12 +54,16 @@ class Locator:
     def of(self, transmitter: int) -> Located:
         """The sources that the transmitter's path loss is from. A group may show none."""
         if transmitter not in self._known:
-            self._known[transmitter] = (self._group if self.scans.is_group(transmitter) else self._one)(transmitter)
+            self._known[transmitter] = (self._group if self.scans.is_group(transmitter) else self._one)(
+                transmitter
+            )
         return self._known[transmitter]
 
     def location_of(self, transmitter: int) -> Location:
         """Where the transmitter stands if it is one source."""
-        return (self._one(transmitter) if self.scans.is_group(transmitter) else self.of(transmitter)).locations[0]
+        return (
+            self._one(transmitter) if self.scans.is_group(transmitter) else self.of(transmitter)
+        ).locations[0]
 
     def _one(self, transmitter: int) -> Located:
         scans, (rows, levels) = self.scans, self._readings(transmitter)
@@ -68,12 +72,18 @@ class Locator:
         xy, own = self._xy[rows], scans.floor[rows] == floor
         start, spread = centroid(xy, levels)
         # One that is nowhere as strong as the others are beside a scan is probably farther from all scans.
-        weakness_db = self._usual_peak_db - _peak_db(scans.levels[scans.entries(transmitter)]) - PEAK_SPREAD_DB
+        weakness_db = (
+            self._usual_peak_db - _peak_db(scans.levels[scans.entries(transmitter)]) - PEAK_SPREAD_DB
+        )
         spread *= 10 ** (np.clip(weakness_db, 0, 45) / 30)
         found = locate(xy[own], levels[own], self._surveyed[floor], start, spread, NEAR_SLOPE)
-        radius = max(found.radius, _to_second_site(xy, levels, found), (len(rows) < MIN_POSITIONS) * self._reach)
+        radius = max(
+            found.radius, _to_second_site(xy, levels, found), (len(rows) < MIN_POSITIONS) * self._reach
+        )
         xyz = np.vstack([[*found.xy, np.median(found.xyz[:, 2])], found.xyz])[:, None]
-        return Located({floor: Sources(xyz, np.zeros((len(xyz), 1)))}, [self._location(floor, found.xy, radius)])
+        return Located(
+            {floor: Sources(xyz, np.zeros((len(xyz), 1)))}, [self._location(floor, found.xy, radius)]
+        )
 
     def _group(self, transmitter: int) -> Located:
         scans, (rows, levels), located = self.scans, self._readings(transmitter), Located({}, [])
@@ -86,18 +96,24 @@ class Locator:
             some = np.union1d(coarse[:SEARCHED], strongest)
             # A receiver that reports its floor does not read noise as signal.
             if best := find_sources(self._xy[rows[some]], levels[some], with_floor=not misses):
-                located.sources[floor], found = self._with_doubt(best, self._xy[rows[own]], levels[own], floor)
+                located.sources[floor], found = self._with_doubt(
+                    best, self._xy[rows[own]], levels[own], floor
+                )
                 located.locations.extend(self._location(floor, each.xy, each.radius) for each in found)
         return located
 
-    def _with_doubt(self, best: Sources, xy: Floats, levels: Floats, floor: int) -> tuple[Sources, list[Position]]:
+    def _with_doubt(
+        self, best: Sources, xy: Floats, levels: Floats, floor: int
+    ) -> tuple[Sources, list[Position]]:
         """Each source is located with the others held at their best fit."""
         parts, surveyed, rng = best.each(xy)[0], self._surveyed[floor], np.random.default_rng(0)
         xyz, powers, found = np.repeat(best.xyz, DRAWS + 1, 0), np.repeat(best.levels, DRAWS + 1, 0), []
         for number, place in enumerate(best.xyz[0]):
             others = add_powers(np.where(np.arange(len(parts))[:, None] == number, -1e4, parts), best.floor)
             spread = float(surveyed.tree.query(place[:2], k=[min(4, surveyed.tree.n)])[0][0]) + 0.01
-            found.append(locate(xy, levels, surveyed, place[:2], spread, best.slope, (others, parts[number], place)))
+            found.append(
+                locate(xy, levels, surveyed, place[:2], spread, best.slope, (others, parts[number], place))
+            )
             order = rng.permutation(DRAWS)
             xyz[1:, number] = found[-1].xyz[order]
             powers[1:, number] += found[-1].gains[order]
@@ -124,7 +140,9 @@ class Locator:
     def _surveyed(self) -> list[Surveyed]:
         gaps = [each.gap_m / self.scans.side_m for each in self.scans.on_floors]
         trees = [KDTree(self._xy[each.rows]) for each in self.scans.on_floors]
-        return [Surveyed(tree, round(gap, 8), 10 * self._reach) for tree, gap in zip(trees, gaps, strict=True)]
+        return [
+            Surveyed(tree, round(gap, 8), 10 * self._reach) for tree, gap in zip(trees, gaps, strict=True)
+        ]
 
     @cached_property
     def _usual_peak_db(self) -> float:

@@ -108,8 +108,12 @@ def locate(
         top = int(weights.argmax())
         xyz, areas, weights, nearness, rough = posterior(xyz[top, :2], float(np.sqrt(areas[top])) / 6)
     drawn = np.searchsorted(np.cumsum(weights), (np.arange(DRAWS) + 0.5) / DRAWS)
-    estimate = _median(xyz[:, :2], weights * (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** (TAIL - CLOSE_TAIL))
-    estimate += (start - estimate) * rough * (1 - SHARE) / (1 + ((start - estimate) ** 2).sum() / (2 * spread) ** 2)
+    estimate = _median(
+        xyz[:, :2], weights * (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** (TAIL - CLOSE_TAIL)
+    )
+    estimate += (
+        (start - estimate) * rough * (1 - SHARE) / (1 + ((start - estimate) ** 2).sum() / (2 * spread) ** 2)
+    )
     distance = np.hypot(*(xyz[:, :2] - estimate).T)
     hidden = areas * np.exp(-0.5 * np.minimum(distance / HIDDEN_RANGE, 30.0) ** 2)
     unwalked = np.isinf(surveyed.tree.query(xyz[:, :2], distance_upper_bound=surveyed.gap)[0])
@@ -123,7 +127,9 @@ def locate(
 class _Evidence:
     """The log likelihood of a position, over all powers, slopes and sizes of the scatter."""
 
-    def __init__(self, xy: Floats, levels: Floats, slope: float, others: tuple[Floats, Floats] | None) -> None:
+    def __init__(
+        self, xy: Floats, levels: Floats, slope: float, others: tuple[Floats, Floats] | None
+    ) -> None:
         self._xy, self._levels, self._slope, self._others = xy, levels, slope, others
         self._white = whitener(xy)
         self._shares = np.ones(len(xy)) if others is None else _share(others[1], others[0]) + 1e-9
@@ -136,7 +142,10 @@ class _Evidence:
         expected = self._slope * nearness
         if self._others is not None:
             # The source keeps the mean level of its best fit, and matters only where the others let it.
-            background, own = self._others[0][:, None], expected + np.average(self._others[1], 0, self._shares)
+            background, own = (
+                self._others[0][:, None],
+                expected + np.average(self._others[1], 0, self._shares),
+            )
             expected = DB_PER_NEPER * np.logaddexp(own / DB_PER_NEPER, background / DB_PER_NEPER)
             nearness *= _share(own, background)
         plain, slopes = self._levels[:, None] - expected, nearness
@@ -148,7 +157,11 @@ class _Evidence:
         falling = log_ndtr((self._slope + change) * np.sqrt(precision) / SCATTER_DB)
         found = falling - (np.log(precision) + (len(self._xy) - 1 + SCATTER_READINGS) * np.log(misfit)) / 2
         left = plain[:, found.argmax()] - change[found.argmax()] * slopes[:, found.argmax()]
-        return found, usual, float(np.sqrt((len(left) * left.var() + 2 * SCATTER_DB**2) / max(len(left) - 2, 1)))
+        return (
+            found,
+            usual,
+            float(np.sqrt((len(left) * left.var() + 2 * SCATTER_DB**2) / max(len(left) - 2, 1))),
+        )
 
 
 def _share(own: Floats, others: Floats) -> Floats:

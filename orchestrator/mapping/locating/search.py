@@ -33,7 +33,9 @@ def find_sources(xy: Floats, levels: Floats, *, with_floor: bool) -> Sources | N
     white, tree = whitener(xy), KDTree(xy)
     distance, near = nearest(tree, xy, 5)
     gap = float(np.median(distance[:, -1]))
-    shared = np.array([np.quantile(levels, 0.02) - (4.0 if with_floor else 100.0), USUAL_SLOPE, np.log(USUAL_HEIGHT)])
+    shared = np.array(
+        [np.quantile(levels, 0.02) - (4.0 if with_floor else 100.0), USUAL_SLOPE, np.log(USUAL_HEIGHT)]
+    )
     terms, residuals = shared, levels - levels.mean()
     misfit = float(np.sum((white @ residuals) ** 2))
     if not misfit > 0:
@@ -41,8 +43,12 @@ def find_sources(xy: Floats, levels: Floats, *, with_floor: bool) -> Sources | N
     for _ in range(min(MAX_SOURCES, len(xy) // READINGS_PER_SOURCE)):
         fits = []
         for position, level in _guesses(xy, levels, residuals, near):
-            start = np.concatenate([terms, position, [level + terms[1] * np.log10(max(gap / 2, 0.02) / REFERENCE)]])
-            trial = _least_squares(xy, levels, white / np.sqrt(misfit / len(xy)), start, np.append(shared, start[3:]))
+            start = np.concatenate(
+                [terms, position, [level + terms[1] * np.log10(max(gap / 2, 0.02) / REFERENCE)]]
+            )
+            trial = _least_squares(
+                xy, levels, white / np.sqrt(misfit / len(xy)), start, np.append(shared, start[3:])
+            )
             if trial[1] > 0:
                 left = levels - _level_and_slopes(trial, xy)[0]
                 fits.append((float(np.sum((white @ left) ** 2)), trial, left))

@@ -33,7 +33,9 @@ class Sources:
         east, north = xy.T.astype(np.float32)
         squared = (east - x) ** 2 + (north - y) ** 2 + (z + np.float32(rise)) ** 2
         at_unit_distance = self.levels[..., None] + self.slope * np.log10(REFERENCE)
-        return np.asarray(at_unit_distance.astype(np.float32) - np.float32(self.slope / 2 / np.log(10)) * np.log(squared))
+        return np.asarray(
+            at_unit_distance.astype(np.float32) - np.float32(self.slope / 2 / np.log(10)) * np.log(squared)
+        )
 
     def total(self, xy: Floats, rise: Floats | float = 0.0) -> Floats:
         """Their sum in dB, with a row for each account and a column for each point."""
@@ -44,7 +46,9 @@ class Sources:
     def typical(self, xy: Floats, rise: float) -> Floats:
         """A quick stand-in for the mean of ``total``: the first account, blurred by how far the others lie from it."""
         xyz = self.xyz[:1].copy()
-        xyz[..., 2] = np.hypot(xyz[..., 2], np.median(np.linalg.norm((self.xyz - xyz)[..., :2], axis=2), axis=0))
+        xyz[..., 2] = np.hypot(
+            xyz[..., 2], np.median(np.linalg.norm((self.xyz - xyz)[..., :2], axis=2), axis=0)
+        )
         return add_powers(Sources(xyz, self.levels[:1], self.slope).each(xy, rise), self.floor)[0]
 
     def view(self, xy: Floats) -> tuple[Floats, Floats]:
@@ -62,4 +66,6 @@ def add_powers(levels: Floats, floor: float = -np.inf) -> Floats:
         return levels[..., 0, :]
     top = np.maximum(levels.max(axis=-2), floor)
     powers = np.exp(np.maximum((levels - top[..., None, :]) / DB_PER_NEPER, -30.0)).sum(axis=-2)
-    return np.asarray(top + DB_PER_NEPER * np.log(powers + np.exp(np.maximum((floor - top) / DB_PER_NEPER, -30.0))))
+    return np.asarray(
+        top + DB_PER_NEPER * np.log(powers + np.exp(np.maximum((floor - top) / DB_PER_NEPER, -30.0)))
+    )

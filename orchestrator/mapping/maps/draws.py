@@ -59,7 +59,10 @@ def probes(grid: Grid, inside: Mask) -> Indices:
     cells = np.flatnonzero(inside)
     rows, columns = np.divmod(cells, grid.shape[1])
     stride = int(np.ceil(np.sqrt(len(cells) / PROBES)))
-    if len(lattice := cells[(rows % stride == stride // 2) & (columns % stride == stride // 2)]) >= len(cells) / 2 / stride**2:
+    if (
+        len(lattice := cells[(rows % stride == stride // 2) & (columns % stride == stride // 2)])
+        >= len(cells) / 2 / stride**2
+    ):
         return lattice
     # A site of thin strips may fall between the lines of the lattice.
     positions = DistinctPositions.of(grid.centres()[cells])

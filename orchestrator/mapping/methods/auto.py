@@ -65,7 +65,11 @@ def _held_out_errors(kriged: Kriged, samples: Samples, grid: Grid) -> dict[str, 
     """Whole positions are held out, or repeats would vouch for each other."""
     posterior = kriged.posterior
     points, levels, found = posterior.leave_one_out(int(posterior.scans.listed[0]))
-    xy_m, values, held_out = points.xy_m, posterior.scans.scale.inverse(levels), in_unit(posterior, found).values
+    xy_m, values, held_out = (
+        points.xy_m,
+        posterior.scans.scale.inverse(levels),
+        in_unit(posterior, found).values,
+    )
     completes = (
         len(values) >= MIN_COMPLETION_POSITIONS
         and grid.size <= MAX_COMPLETION_CELLS

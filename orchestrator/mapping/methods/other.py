@@ -43,4 +43,6 @@ class BesideKriging:
             return Estimate(values, np.hypot(own.std, spot), own.std if own.rmse is None else own.rmse)
         if self.ratio is not None:
             return Estimate(values, self.ratio * reference.std, self.ratio * reference.rmse)
-        return Estimate(values, *(np.hypot(each, values - reference.values) for each in (reference.std, reference.rmse)))
+        return Estimate(
+            values, *(np.hypot(each, values - reference.values) for each in (reference.std, reference.rmse))
+        )

@@ -31,7 +31,9 @@ def local_factors(tree: KDTree, squared_z: Floats, usual: float) -> Floats:
 def usual_factor(squared_z: Floats, expected: float = 1.0, prior_readings: float = 2.5) -> float:
     """The mean of ``squared_z``, drawn towards ``expected`` as if by so many more readings."""
     most = MAX_OVER_QUARTILE * np.quantile(squared_z, 0.75) if len(squared_z) else 0.0
-    return float((np.minimum(squared_z, most).sum() + prior_readings * expected) / (len(squared_z) + prior_readings))
+    return float(
+        (np.minimum(squared_z, most).sum() + prior_readings * expected) / (len(squared_z) + prior_readings)
+    )
 
 
 def taper(distance: Floats) -> Floats:

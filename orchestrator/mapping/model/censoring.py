@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.special import expit, log_ndtr, logit, ndtr
 
-from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.data.arrays import Floats, Mask
+from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.model.kernel import Observations
 
 # Each pass of expectation propagation goes this share of the way. Neighbouring misses say the same thing,
@@ -106,5 +106,8 @@ class Detection:
         pulled = precision * (mean - hazard / std / curvature)
         values, extra = known.values.copy(), known.extra.copy()
         kept = (1 - DAMPING) / extra[missed]
-        values[missed], extra[missed] = (pulled + kept * values[missed]) / (precision + kept), 1 / (precision + kept)
+        values[missed], extra[missed] = (
+            (pulled + kept * values[missed]) / (precision + kept),
+            1 / (precision + kept),
+        )
         return replace(known, values=values, extra=extra)

@@ -37,7 +37,9 @@ def in_unit(posterior: Posterior, found: Prediction) -> Estimate:
         return Estimate(found.value, found.std, found.error)
     most = max(abs(weakest), abs(strongest)) * (LARGEST_WITH_PRIOR if posterior.prior else LARGEST)
     capped, smooth = replace(scale, largest=most), found.value - found.lift
-    values = capped.moments(smooth, np.maximum(found.error**2 - found.unsurveyed**2 - found.lift * found.rise, 0.0))[0]
+    values = capped.moments(
+        smooth, np.maximum(found.error**2 - found.unsurveyed**2 - found.lift * found.rise, 0.0)
+    )[0]
     mean, error = capped.moments(smooth, found.error**2 - found.lift * found.rise)
     lowest = min(weakest, 0.0) if posterior.scans.is_censored else weakest
     shown = np.clip(values, lowest, most if posterior.prior else strongest)
@@ -45,7 +47,10 @@ def in_unit(posterior: Posterior, found: Prediction) -> Estimate:
     shown[found.read > 0] = [float(f"{each:.12g}") for each in scale.inverse(smooth[found.read > 0])]
     # A lone strong reading is there or not, so its two outcomes are mixed in the unit itself.
     spot = found.lift + found.rise
-    chance, height = found.lift / np.maximum(spot, 1e-300), (scale.inverse(smooth + spot) - shown) * (spot > 0)
+    chance, height = (
+        found.lift / np.maximum(spot, 1e-300),
+        (scale.inverse(smooth + spot) - shown) * (spot > 0),
+    )
     error = np.sqrt(error**2 + np.maximum(mean - shown, 0.0) ** 2 + chance * (1 - chance) * height**2)
     reach = np.maximum((1 - chance) * height, capped.inverse(smooth + found.unseen) - capped.inverse(smooth))
     return Estimate(shown + chance * height, np.hypot(error, reach / Z_90), error)

@@ -45,7 +45,9 @@ class Rows:
     def of(cls, signal: Signal) -> "Rows":
         scans, entries = signal.scans, signal.scans.entries(signal.transmitter)
         heard, (missed, bounds) = scans.counts.indices[entries], scans.missed_by(signal.transmitter)
-        beside = np.convolve(np.bincount(scans.floor[heard], minlength=len(scans.floors)), [1, 1, 1])[1:-1] > 0
+        beside = (
+            np.convolve(np.bincount(scans.floor[heard], minlength=len(scans.floors)), [1, 1, 1])[1:-1] > 0
+        )
         kept = np.flatnonzero(beside[scans.floor[missed]])
         if len(kept) > (most := max(len(heard), MISSES // len(scans.listed), LEAST_MISSES)):
             places, gap_m = np.column_stack([scans.xy_m, scans.floor * FLOOR_GAPS * scans.gap_m]), scans.gap_m
@@ -84,36 +86,57 @@ class Evidence:
         values = np.round(rows.levels - signal.mean_db, 6)
         values[rows.missed] = np.minimum(values, points.get("path", values))[rows.missed]
         extra = np.where(rows.missed, _FIRST_VARIANCE, round(signal.scans.repeat_variance, 6) / rows.counts)
-        patches = Patches(places_of(signal, points["xy"], rows.floor), np.argsort(-rows.spacing_m, kind="stable"))
-        return cls(signal, rows, Observations(points, values, extra), patches, lone_misses(patches.places, rows.missed))
+        patches = Patches(
+            places_of(signal, points["xy"], rows.floor), np.argsort(-rows.spacing_m, kind="stable")
+        )
+        return cls(
+            signal,
+            rows,
+            Observations(points, values, extra),
+            patches,
+            lone_misses(patches.places, rows.missed),
+        )
 
     @property
     def bounds(self) -> Floats:
         """What each row had to pass to be heard."""
-        return np.round(np.where(self.rows.missed, self.rows.levels, self.signal.scans.weakest_db[self.rows.floor]) - self.signal.mean_db, 6)
+        return np.round(
+            np.where(self.rows.missed, self.rows.levels, self.signal.scans.weakest_db[self.rows.floor])
+            - self.signal.mean_db,
+            6,
+        )
 
     def blocks(self, entries: int) -> list[Observations]:
         """For the fit."""
-        return [self.observations.take(rows) for rows in blocks_of(self.patches.places, self.patches.coarse_first, entries)]
+        return [
+            self.observations.take(rows)
+            for rows in blocks_of(self.patches.places, self.patches.coarse_first, entries)
+        ]
 
 
 class Field:
     """Levels are in dB from ``signal.mean_db``. ``usual`` is the site's factor of calibration."""
 
-    def __init__(self, evidence: Evidence, kernel: Kernel, detection: Detection, usual: float | None = None) -> None:
+    def __init__(
+        self, evidence: Evidence, kernel: Kernel, detection: Detection, usual: float | None = None
+    ) -> None:
         self.signal, self.rows, self._site_factor = evidence.signal, evidence.rows, usual
         missed, bounds, own = self.rows.missed, evidence.bounds, detection
         self.solver = Solver(kernel, evidence.observations, evidence.patches)
         for _ in range(PASSES if missed.any() else 0):
             mean, variance = self.solver.leave_one_out()
-            own = replace(detection, rate=detection.for_one(mean - bounds, variance, missed, evidence.lone, own.rate))
+            own = replace(
+                detection, rate=detection.for_one(mean - bounds, variance, missed, evidence.lone, own.rate)
+            )
             known = own.stand_ins(self.solver.observations, missed, evidence.lone, bounds, mean, variance)
             self.solver = self.solver.with_observations(known)
         self.evidence = replace(evidence, observations=self.solver.observations)
         self.detection = own if missed.any() else None
         # Among several transmitters, a layer shows the level at which scans hear it. A serving log lists one
         # by its rank, which says nothing of that.
-        self.as_heard = self.signal.scans.listing != "serving" and not self.signal.scans.is_group(self.signal.transmitter)
+        self.as_heard = self.signal.scans.listing != "serving" and not self.signal.scans.is_group(
+            self.signal.transmitter
+        )
 
     @cached_property
     def held_out(self) -> tuple[Floats, Floats]:
@@ -149,12 +172,21 @@ class Field:
     def around(self, places: Floats) -> tuple[Floats, Floats, Floats, Indices]:
         """The factor of calibration and the error of the rows around each place; and the nearest heard rows."""
         distance, row = nearest(self._tree, places, _BLENDED)
-        reach = round(2 * max(each.widest_m for each in self.signal.scans.on_floors) / self.signal.scans.side_m, 6) or 1.0
+        reach = (
+            round(
+                2 * max(each.widest_m for each in self.signal.scans.on_floors) / self.signal.scans.side_m, 6
+            )
+            or 1.0
+        )
         weights = taper(distance) / (1 + np.square(np.square(distance / reach)))
         # With no reading near, the usual figures hold.
         total, errors = weights.sum(axis=1) + 0.02, self.rows.errors[~self.rows.missed] ** 2
         factor = ((weights * self.factors[row]).sum(axis=1) + 0.02 * self.usual) / total
-        error = ((weights * errors[row]).sum(axis=1) + 0.02 * errors.mean()) / total if errors.any() else 0 * total
+        error = (
+            ((weights * errors[row]).sum(axis=1) + 0.02 * errors.mean()) / total
+            if errors.any()
+            else 0 * total
+        )
         return factor, np.sqrt(error), distance, row
 
 

@@ -132,7 +132,9 @@ def _assess(
     """The negative log likelihood of a batch, its slope and its average information."""
     points, index = pairs.points, np.arange(values.shape[1])
     derivatives: dict[str, Any] = {}
-    for name, part in (each for term in kernel.decays for each in term.with_derivatives(kernel.values, pairs)):
+    for name, part in (
+        each for term in kernel.decays for each in term.with_derivatives(kernel.values, pairs)
+    ):
         derivatives[name] = derivatives[name] + part if name in derivatives else part
     features, noise = kernel.features(points), kernel.noise_variance(points)
     matrices = sum(derivatives[name] for name in {term.variance: 0 for term in kernel.decays}).astype(float)

@@ -39,9 +39,7 @@ class Kernel:
     values: Values
 
     @classmethod
-    def of(
-        cls, terms: list[Coefficient | Decay], noise: Decay, parameters: Mapping[str, Parameter]
-    ) -> Self:
+    def of(cls, terms: list[Coefficient | Decay], noise: Decay, parameters: Mapping[str, Parameter]) -> Self:
         """With the usual value of each parameter."""
         return cls(
             tuple(term for term in terms if isinstance(term, Coefficient)),
@@ -84,7 +82,9 @@ class Kernel:
 
     def between(self, rows: list[Floats], columns: list[Floats]) -> Matrix:
         """The covariance of the decays alone."""
-        parts = (term.between(self.values, *both) for term, *both in zip(self.decays, rows, columns, strict=True))
+        parts = (
+            term.between(self.values, *both) for term, *both in zip(self.decays, rows, columns, strict=True)
+        )
         total = next(parts)
         for part in parts:
             total += part

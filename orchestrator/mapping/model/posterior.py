@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from orchestrator.mapping.model.unseen import possible_rise
 from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.data.positions import evenly
 from orchestrator.mapping.data.scans import Scans
@@ -22,6 +21,7 @@ from orchestrator.mapping.model.prediction import Points, Prediction
 from orchestrator.mapping.model.shared import MAX_TRANSMITTERS, Shared, first_kernel, learn
 from orchestrator.mapping.model.signal import PriorMap, Signal
 from orchestrator.mapping.model.spots import Spots
+from orchestrator.mapping.model.unseen import possible_rise
 from orchestrator.mapping.threads import one_thread
 
 # Unsurveyed ground may hold a wall, a hill or a transmitter that no reading shows. That doubt grows to this
@@ -55,7 +55,9 @@ class Posterior:
         columns = np.empty((len(fields(Prediction)), len(points)))
         with self._lock, one_thread():
             for transmitter, rows in _by_transmitter(points, _CHUNK):
-                columns[:, rows] = list(vars(self._predict(self._field(transmitter), points.take(rows))).values())
+                columns[:, rows] = list(
+                    vars(self._predict(self._field(transmitter), points.take(rows))).values()
+                )
         return Prediction(*columns)
 
     def covariance(self, points: Points) -> Floats:
@@ -63,7 +65,9 @@ class Posterior:
         ``error``² − ``noise``² of their prediction."""
         found, xy = self.predict(points), self.scans.plane(points.xy_m)
         matrix = np.zeros((len(points), len(points)))
-        alike = np.exp(-np.minimum(cdist(xy, xy) / (2 * UNSURVEYED_RANGE), 30.0)) * (points.floor[:, None] == points.floor)
+        alike = np.exp(-np.minimum(cdist(xy, xy) / (2 * UNSURVEYED_RANGE), 30.0)) * (
+            points.floor[:, None] == points.floor
+        )
         with self._lock, one_thread():
             for transmitter, rows in _by_transmitter(points, len(points)):
                 own, some = self._field(transmitter), points.take(rows)
@@ -72,7 +76,9 @@ class Posterior:
                 block = own.solver.covariance(own.signal.inputs(some.xy_m, some.floor), places)
                 block *= np.sqrt(np.outer(factor, factor))
                 block += np.outer(remembered, remembered) * alike[np.ix_(rows, rows)]
-                wanted = np.maximum(found.error[rows] ** 2 - found.noise[rows] ** 2 - found.unsurveyed[rows] ** 2, 0)
+                wanted = np.maximum(
+                    found.error[rows] ** 2 - found.noise[rows] ** 2 - found.unsurveyed[rows] ** 2, 0
+                )
                 scale = np.sqrt(wanted / np.maximum(block.diagonal(), 1e-12))
                 matrix[np.ix_(rows, rows)] = block * np.outer(scale, scale)
         return np.asarray(matrix + np.outer(found.unsurveyed, found.unsurveyed) * alike)
@@ -83,7 +89,9 @@ class Posterior:
         size = np.sqrt(np.maximum(matrix.diagonal(), 1e-12))
         with one_thread():
             root = _root(matrix / np.outer(size, size))
-            return np.asarray(self.predict(points).value + size * (rng.normal(size=(count, len(points))) @ root.T))
+            return np.asarray(
+                self.predict(points).value + size * (rng.normal(size=(count, len(points))) @ root.T)
+            )
 
     def leave_one_out(self, transmitter: int = 0) -> tuple[Points, Floats, Prediction]:
         """The positions where the transmitter was heard, its levels there, and each predicted from all others."""
@@ -92,7 +100,9 @@ class Posterior:
             heard, (mean, variance) = ~own.rows.missed, own.held_out
             points = Points.on(own.rows.xy_m[heard], own.rows.floor[heard], transmitter)
             noise = self.kernel.noise_variance(own.solver.observations.points)[heard] * own.factors
-            found = self._shown(own, points, mean[heard], variance[heard] * own.factors, noise, np.zeros(len(points)))
+            found = self._shown(
+                own, points, mean[heard], variance[heard] * own.factors, noise, np.zeros(len(points))
+            )
         return points, own.rows.levels[heard], found
 
     def condition(self, points: Points, levels: Floats) -> "Posterior":
@@ -140,47 +150,74 @@ class Posterior:
     def _predict(self, own: Field, points: Points) -> Prediction:
         inputs = own.signal.inputs(points.xy_m, points.floor)
         places = places_of(own.signal, inputs["xy"], points.floor)
-        (mean, variance), (factor, remembered, distance, row) = own.solver.predict(inputs, places), own.around(places)
+        (mean, variance), (factor, remembered, distance, row) = (
+            own.solver.predict(inputs, places),
+            own.around(places),
+        )
         factor *= 1 + FITTED_PARAMETERS / len(own.factors)
         noise = factor * (self.kernel.noise_variance(inputs) + self.scans.repeat_variance)
         unsurveyed = UNSURVEYED_DB * self.unsurveyed(points.xy_m, points.floor)
         variance = factor * variance + noise + remembered**2
         if self.prior is not None:
             # A prior that was made from these very readings predicts them well, and other points no better.
-            variance = np.maximum(variance, np.minimum(self.kernel.values["prior_slope"] * inputs["prior_std"], 1e3) ** 2)
+            variance = np.maximum(
+                variance, np.minimum(self.kernel.values["prior_slope"] * inputs["prior_std"], 1e3) ** 2
+            )
         found = self._shown(own, points, mean, variance, noise, unsurveyed)
         # At the very position of a reading its fading is known. Files round positions to centimetres.
         read = distance[:, 0] <= min(0.02 / self.scans.side_m, 1e-4)
-        found = replace(found, value=np.where(read, own.rows.levels[row[:, 0]], found.value), read=read.astype(float))
+        found = replace(
+            found, value=np.where(read, own.rows.levels[row[:, 0]], found.value), read=read.astype(float)
+        )
         if own.signal.sources and self.scans.is_group(own.signal.transmitter):
-            sources, gap = max(own.signal.sources.values(), key=lambda each: each.levels[0].max()), self.scans.gap_m / self.scans.side_m
+            sources, gap = (
+                max(own.signal.sources.values(), key=lambda each: each.levels[0].max()),
+                self.scans.gap_m / self.scans.side_m,
+            )
             levels, value = own.rows.levels[row] - own.signal.mean_db, found.value - own.signal.mean_db
-            found = replace(found, unseen=found.audible * possible_rise(sources, gap, distance, levels, value))
+            found = replace(
+                found, unseen=found.audible * possible_rise(sources, gap, distance, levels, value)
+            )
         return self.spots.added_to(found, points, self._walked)
 
-    def _shown(self, own: Field, points: Points, mean: Floats, variance: Floats, noise: Floats, unsurveyed: Floats) -> Prediction:
+    def _shown(
+        self, own: Field, points: Points, mean: Floats, variance: Floats, noise: Floats, unsurveyed: Floats
+    ) -> Prediction:
         """From the moments of the level."""
         level, variance = mean + own.signal.mean_db, variance + unsurveyed**2
         value, square, audible, rate = level, variance, np.ones(len(level)), 1.0
         if own.detection is not None:
-            audible, rise, if_heard = own.detection.audible(level - self.scans.weakest_db[points.floor], variance - unsurveyed**2)
+            audible, rise, if_heard = own.detection.audible(
+                level - self.scans.weakest_db[points.floor], variance - unsurveyed**2
+            )
             if own.as_heard:
                 share = -np.expm1(-audible / RARELY) / -np.expm1(-1 / RARELY)
                 value = level + share * rise
-                square = share * (if_heard + unsurveyed**2) + (1 - share) * variance + share * (1 - share) * rise**2
-            audible = ndtr((level - self.scans.weakest_db[points.floor] - own.detection.offset) / np.sqrt(variance + own.detection.softness**2))
+                square = (
+                    share * (if_heard + unsurveyed**2)
+                    + (1 - share) * variance
+                    + share * (1 - share) * rise**2
+                )
+            audible = ndtr(
+                (level - self.scans.weakest_db[points.floor] - own.detection.offset)
+                / np.sqrt(variance + own.detection.softness**2)
+            )
             audible, rate = audible.round(4), own.detection.rate
         # Nothing stronger than was read is shown, since a peak between readings may be anywhere or nowhere.
         shown = value if self.prior else np.minimum(value, own.rows.levels[~own.rows.missed].max())
         error = np.sqrt(np.round(square + (value - shown) ** 2, 10))
         kept = np.sqrt(np.minimum(square / variance, 1.0))
         none = np.zeros((4, len(level)))
-        return Prediction(level, shown, error, np.sqrt(noise) * kept, unsurveyed * kept, audible, rate * audible, *none)
+        return Prediction(
+            level, shown, error, np.sqrt(noise) * kept, unsurveyed * kept, audible, rate * audible, *none
+        )
 
     def _field(self, transmitter: int) -> Field:
         if (found := self._fields.get(transmitter)) is None:
             evidence = self._evidence(transmitter)
-            found = self._fields[transmitter] = Field(evidence, self.kernel, self.shared.detection, self.shared.calibration)
+            found = self._fields[transmitter] = Field(
+                evidence, self.kernel, self.shared.detection, self.shared.calibration
+            )
         # A site may have thousands, so only the last few keep their factors.
         if found not in self._recent:
             self._recent.append(found)
@@ -197,7 +234,9 @@ class Posterior:
         if self._added is not None:
             points, own = self._added[0], self._added[0].transmitter == transmitter
             none = np.zeros(own.sum())
-            rows = rows.joined(Rows(points.xy_m[own], points.floor[own], self._added[1][own], none > 0, none + 1, none, none))
+            rows = rows.joined(
+                Rows(points.xy_m[own], points.floor[own], self._added[1][own], none > 0, none + 1, none, none)
+            )
         return Evidence.of(signal, rows)
 
     @cached_property
@@ -212,9 +251,14 @@ class Posterior:
     def _sample(self) -> list[Evidence]:
         """Transmitters of every size. They are chosen by their readings alone, so that names do not matter."""
         scans = self.scans
-        sizes, sums = np.diff(scans.counts.indptr), np.bincount(scans.transmitters(), scans.counts.indices, len(scans.ids))
+        sizes, sums = (
+            np.diff(scans.counts.indptr),
+            np.bincount(scans.transmitters(), scans.counts.indices, len(scans.ids)),
+        )
         usable = scans.listed[sizes[scans.listed] >= min(8, sizes[scans.listed].max())]
-        chosen = usable[np.lexsort((sums[usable], sizes[usable]))][evenly(len(usable), MAX_TRANSMITTERS)].tolist()
+        chosen = usable[np.lexsort((sums[usable], sizes[usable]))][
+            evenly(len(usable), MAX_TRANSMITTERS)
+        ].tolist()
         self._sampled.update({transmitter: self._evidence(transmitter) for transmitter in chosen})
         return [self._sampled[transmitter] for transmitter in chosen]
 
@@ -224,7 +268,9 @@ class Posterior:
         if self._added is None:
             return trees
         points = self._added[0]
-        return [KDTree(np.vstack([tree.data, points.xy_m[points.floor == n]])) for n, tree in enumerate(trees)]
+        return [
+            KDTree(np.vstack([tree.data, points.xy_m[points.floor == n]])) for n, tree in enumerate(trees)
+        ]
 
     _fields: dict[int, Field] = field(default_factory=dict, init=False, repr=False)
     _sampled: dict[int, Evidence] = field(default_factory=dict, init=False, repr=False)

@@ -42,7 +42,9 @@ def first_kernel(sample: list[Evidence]) -> Kernel:
     signal, squares, count = sample[0].signal, 0.0, 0
     for each in sample:
         heard = each.observations.take(~each.rows.missed)
-        columns = np.column_stack([heard.points[name] for name in ("one", "path", "storeys") if name in heard.points])
+        columns = np.column_stack(
+            [heard.points[name] for name in ("one", "path", "storeys") if name in heard.points]
+        )
         residuals = heard.values - columns @ np.linalg.lstsq(columns, heard.values)[0]
         # Too few readings fit any path loss, and only their own spread is left to go by.
         squares += residuals @ residuals + 2 * heard.values.var()

@@ -58,7 +58,11 @@ def signal_kernel(variance: float, *, path_loss: bool, floors: bool, prior: bool
     }
     terms: list[Coefficient | Decay] = [Coefficient("one", spread="level")]
     if path_loss:
-        terms += [Coefficient("path", "slope", "slope_spread"), Coefficient("position", spread="position"), Coefficient("weakness", "flattening")]
+        terms += [
+            Coefficient("path", "slope", "slope_spread"),
+            Coefficient("position", spread="position"),
+            Coefficient("weakness", "flattening"),
+        ]
         # Shadows run away from a source, and readings near a noise floor vary less.
         ranges |= {"bearing": "bearing_range", "distance": "distance_range"}
         gains["strength"] = "growth"
@@ -73,7 +77,10 @@ def signal_kernel(variance: float, *, path_loss: bool, floors: bool, prior: bool
             "growth": Parameter(0.0, 0.4, signed=True),
         }
     if floors:
-        terms += [Coefficient("storeys", "floor_loss", "floor_loss_spread"), Decay("floor_level", same="floor")]
+        terms += [
+            Coefficient("storeys", "floor_loss", "floor_loss_spread"),
+            Decay("floor_level", same="floor"),
+        ]
         parameters |= {
             "floor_loss": Parameter(-8.0, 8.0, signed=True),
             "floor_loss_spread": Parameter(3.0, 0.7),
@@ -136,7 +143,9 @@ class Signal:
             points |= self._path_loss(xy, floor)
             points["path"] -= self._centre[0]
             points["storeys"] -= self._centre[1]
-            above_usual = np.minimum(points["path"], self._centre[2]) + round(self.mean_db - self.scans.mean_db, 6)
+            above_usual = np.minimum(points["path"], self._centre[2]) + round(
+                self.mean_db - self.scans.mean_db, 6
+            )
             points["strength"] = np.tanh(above_usual / USUAL_STD_DB)
             points["weakness"] = np.logaddexp(-above_usual / DB_PER_NEPER, 0.0) * DB_PER_NEPER
         if self.prior is not None:
@@ -146,7 +155,9 @@ class Signal:
     def _path_loss(self, xy: Floats, floor: Indices) -> dict[str, Floats]:
         """The mean over the plausible sources, and their departures from it, which are the doubt about it."""
         columns = {name: np.zeros(len(xy)) for name in ("path", "storeys")}
-        columns |= {name: np.zeros((len(xy), n)) for name, n in (("position", DRAWS), ("bearing", 2), ("distance", 1))}
+        columns |= {
+            name: np.zeros((len(xy), n)) for name, n in (("position", DRAWS), ("bearing", 2), ("distance", 1))
+        }
         homes = np.array(sorted(self.sources or ()), np.intp)
         nearest = homes[np.abs(floor[:, None] - homes).argmin(axis=1)] if len(homes) else floor
         for home, sources in (self.sources or {}).items():
@@ -167,7 +178,9 @@ class Signal:
     @cached_property
     def _centre(self) -> tuple[float, float, float]:
         """The mean path loss and storeys at its readings, and how far the path rises above that among them."""
-        columns = self._path_loss(self.scans.plane(self.scans.xy_m[self._heard]), self.scans.floor[self._heard])
+        columns = self._path_loss(
+            self.scans.plane(self.scans.xy_m[self._heard]), self.scans.floor[self._heard]
+        )
         path = columns["path"]
         return float(path.mean()), float(columns["storeys"].mean()), float(path.max() - path.mean())
 
@@ -186,7 +199,9 @@ class Signal:
         covered = np.clip(1 - 2 * found.beyond_m / (self.scans.on_floors[0].gap_m or 1.0), 0.0, 1.0)
         level = covered * (found.values - mean) / step
         reach_m = self.scans.gap_m / 4
-        east, west, north, south = self.prior.at((xy_m + reach_m * _AROUND[:, None]).reshape(-1, 2)).values.reshape(4, -1)
+        east, west, north, south = self.prior.at(
+            (xy_m + reach_m * _AROUND[:, None]).reshape(-1, 2)
+        ).values.reshape(4, -1)
         details = np.array([east - west, north - south, (east + west + north + south) / 2 - 2 * found.values])
         position = points.get("position", np.zeros((len(xy_m), 1)))
         return {

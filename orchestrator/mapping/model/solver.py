@@ -27,7 +27,9 @@ def inverse_root(matrix: Floats) -> Floats:
     Rounding can leave that of a smooth field without noise indefinite. It then gets the least noise that mends it.
     """
     for share in (0.0, 1e-5, 1e-4, 1e-3, 1e-2):
-        factor, failed = lapack.dpotrf((matrix + share * np.diag(matrix.diagonal()) if share else matrix).T, lower=True)
+        factor, failed = lapack.dpotrf(
+            (matrix + share * np.diag(matrix.diagonal()) if share else matrix).T, lower=True
+        )
         if not failed:
             return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
     raise np.linalg.LinAlgError("the covariance is not positive definite")
@@ -85,7 +87,10 @@ class Solver:
             step = max(_CHUNK_ENTRIES // len(factor.weights), 1)
             for start in range(0, len(members), step):
                 rows, share = members[start : start + step], blend[start : start + step]
-                cross, own = kernel.between([each[rows] for each in described], factor.described), features[rows]
+                cross, own = (
+                    kernel.between([each[rows] for each in described], factor.described),
+                    features[rows],
+                )
                 mean[rows] += share * (cross @ factor.weights + own @ factor.coefficients)
                 known, unknown = factor.whitened(cross, own)
                 variance[rows] += share * (_squares(unknown) - _squares(known))
@@ -99,7 +104,9 @@ class Solver:
                 factor, at = self._factor(number), np.searchsorted(self.patches.rows[number], own)
                 variance[own] = 1 / factor.precision[at]
                 misses[own] = factor.weights[at] * variance[own]
-        return self.observations.values - misses, np.maximum(variance - self.observations.extra, self._own_noise)
+        return self.observations.values - misses, np.maximum(
+            variance - self.observations.extra, self._own_noise
+        )
 
     def covariance(self, points: Inputs, places: Floats) -> Floats:
         """Between every two points. Its diagonal is the variance that ``predict`` gives."""

@@ -44,10 +44,18 @@ class Spots:
         height, chance = np.zeros((2, len(points)))
         for floor in np.intersect1d(self.points.floor[own], points.floor).tolist():
             rows, spots = points.floor == floor, np.flatnonzero(own & (self.points.floor == floor))
-            height[rows], chance[rows] = self._height(spots, points.xy_m[rows], found.value[rows], scans[floor])
+            height[rows], chance[rows] = self._height(
+                spots, points.xy_m[rows], found.value[rows], scans[floor]
+            )
         lift, rise = chance * height, (1 - chance) * height
         error = np.sqrt(found.error**2 + lift * rise)
-        return replace(found, value=found.value + lift, error=error, lift=found.lift + lift, rise=np.maximum(found.rise, rise))
+        return replace(
+            found,
+            value=found.value + lift,
+            error=error,
+            lift=found.lift + lift,
+            rise=np.maximum(found.rise, rise),
+        )
 
     def _height(self, spots: Indices, xy_m: Floats, level: Floats, scans: KDTree) -> tuple[Floats, Floats]:
         """How far the nearest spot would lift each ``level``, and the probability that it does."""

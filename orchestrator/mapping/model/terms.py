@@ -76,7 +76,9 @@ class Decay:
         squares = sum(((part**2).sum(axis=1) for part in scaled), np.zeros(points.count))
         fades = [points[name] / values[parameter] for name, parameter in self.fades.items()]
         same = [points[self.same]] if self.same else []
-        return np.column_stack([self.std(values, points), *fades, *same, *scaled, squares, np.ones(points.count)])
+        return np.column_stack(
+            [self.std(values, points), *fades, *same, *scaled, squares, np.ones(points.count)]
+        )
 
     def between(self, values: Values, rows: Floats, columns: Floats) -> Matrix:
         """The covariance of two sets of ``described`` points. This is the inner loop of every map."""

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.signal import PriorLevels, PriorMap
-from orchestrator.mapping.screening.neighbours import STD_PER_MAD
 from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.data.positions import evenly, nearest
 from orchestrator.mapping.data.scans import Scans
 from orchestrator.mapping.model.estimates import in_unit
 from orchestrator.mapping.model.posterior import Posterior
 from orchestrator.mapping.model.prediction import Points
+from orchestrator.mapping.model.signal import PriorLevels, PriorMap
 from orchestrator.mapping.priors.effect import PriorEffect
 from orchestrator.mapping.priors.lookup import PlacedPrior
+from orchestrator.mapping.screening.neighbours import STD_PER_MAD
 
 MIN_POSITIONS = 10
 # A prior with fewer other positions than this share of the readings' is little more than those readings.
@@ -36,7 +36,10 @@ def with_prior(plain: Posterior, placed: PlacedPrior) -> tuple[Posterior, str | 
     if (count := int((beyond_m == 0).sum())) < MIN_POSITIONS:
         if not count and np.isfinite(beyond_m.min()):
             return plain, f"it lies {beyond_m.min():,.0f} m from the nearest reading"
-        return plain, f"it takes readings at {MIN_POSITIONS} positions that it covers to test it, and there are {count}"
+        return (
+            plain,
+            f"it takes readings at {MIN_POSITIONS} positions that it covers to test it, and there are {count}",
+        )
     if placed.lookup.known_beside(scans.xy_m) < MIN_NEW_SHARE * len(heard_m):
         return plain, "nearly all of its positions have a reading, so it has nothing to add"
     if not (np.ptp(scans.levels) > 0 and np.ptp(placed.lookup.at(heard_m[beyond_m == 0]).values) > 0):
@@ -48,7 +51,9 @@ def with_prior(plain: Posterior, placed: PlacedPrior) -> tuple[Posterior, str | 
     return guided, None
 
 
-def effect_of(plain: Posterior, guided: Posterior, placed: PlacedPrior, cells: Points) -> tuple[PriorEffect, list[str]]:
+def effect_of(
+    plain: Posterior, guided: Posterior, placed: PlacedPrior, cells: Points
+) -> tuple[PriorEffect, list[str]]:
     """On these cells, with warnings. The slope and the offset are those of the transmitter that follows it best."""
     expected, without = (in_unit(each, each.predict(cells)).rmse for each in (guided, plain))
     assert expected is not None and without is not None
@@ -114,7 +119,9 @@ def _stale(plain: Posterior, xy_m: Floats, departures: Floats) -> tuple[Mask, Fl
 def _fresh_part(plain: Posterior, placed: PlacedPrior) -> PriorMap:
     xy_m, departures = _best_line(plain.scans, placed)[3:]
     stale = _stale(plain, xy_m, departures)[0]
-    return _FreshPart(placed.lookup, KDTree(xy_m[~stale]), KDTree(xy_m[stale])) if stale.any() else placed.lookup
+    return (
+        _FreshPart(placed.lookup, KDTree(xy_m[~stale]), KDTree(xy_m[stale])) if stale.any() else placed.lookup
+    )
 
 
 @dataclass(frozen=True)

@@ -169,7 +169,9 @@ class _Scattered:
         distance_m, point = self._ground.tree.query(xy_m)
         found = self._model.posterior.predict(self._model.points(xy_m))
         own = np.clip(2 - distance_m / self._same_m, 0.0, 1.0)
-        std = np.sqrt((1 - own) * np.maximum(found.error**2 - found.noise**2, 0) + own * self._scans.errors[point] ** 2)
+        std = np.sqrt(
+            (1 - own) * np.maximum(found.error**2 - found.noise**2, 0) + own * self._scans.errors[point] ** 2
+        )
         beyond_m = np.maximum(distance_m - max(self._ground.widest_m, 0.02 * self._scans.side_m), 0.0)
         return PriorLevels(found.level, std, beyond_m, own * (self._scans.levels[point] - found.level))
 

@@ -67,7 +67,9 @@ class AdaptiveSampling:
             chosen, scores = fill_space(xy_m, count, rng), np.full(count, count / len(eligible))
         return Plan(eligible[chosen], scores)
 
-    def _steer(self, situation: Situation, xy_m: Floats, count: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
+    def _steer(
+        self, situation: Situation, xy_m: Floats, count: int, rng: np.random.Generator
+    ) -> tuple[Indices, Floats]:
         model = self.kriging.fit(situation.samples, situation.grid)
         if self.objective != "peaks":
             return least_error(model, xy_m, count, rng, self.threshold if self.objective == "holes" else None)

@@ -42,7 +42,9 @@ class Design:
         return cls(posterior.covariance(points) + fine, (1 - FINE_SHARE) * noise**2, weights, open_points)
 
     @classmethod
-    def without_model(cls, xy_m: Floats, variance: float, weights: Floats, open_points: np.ndarray) -> "Design":
+    def without_model(
+        cls, xy_m: Floats, variance: float, weights: Floats, open_points: np.ndarray
+    ) -> "Design":
         """For a usual field of this variance."""
         alike = _alike(xy_m, UNSURVEYED_RANGE * (float(np.ptp(xy_m, axis=0).max()) or 1.0))
         return cls(variance * alike, np.full(len(xy_m), variance * _USUAL_NOISE), weights, open_points)

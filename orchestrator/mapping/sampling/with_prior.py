@@ -23,7 +23,10 @@ def guided_by(kriging: Kriging, strategy: Strategy) -> Strategy:
     if not isinstance(strategy, ConfirmingOutliers):
         return strategy
     own = strategy.strategy
-    return replace(strategy, strategy=replace(own, kriging=kriging) if isinstance(own, AdaptiveSampling) else Guided(kriging, own))
+    return replace(
+        strategy,
+        strategy=replace(own, kriging=kriging) if isinstance(own, AdaptiveSampling) else Guided(kriging, own),
+    )
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,10 @@ class Guided:
         plan = self.strategy.plan(situation, rng)
         if not (len(plan.sensors) and len(situation.samples)):
             return plan
-        model, count = self.kriging.fit(situation.samples, situation.grid), math.ceil(SHARE * len(plan.sensors))
+        model, count = (
+            self.kriging.fit(situation.samples, situation.grid),
+            math.ceil(SHARE * len(plan.sensors)),
+        )
         kept = np.argsort(-plan.scores, kind="stable")[: len(plan.sensors) - count]
         free = np.setdiff1d(np.flatnonzero(situation.eligible), plan.sensors[kept])
         if model.posterior.prior is None or len(free) <= count:

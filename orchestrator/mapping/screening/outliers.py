@@ -90,7 +90,9 @@ def screen(samples: Samples) -> Screening:
     found = Screening.clean(len(samples))
     if len(samples) < MIN_POSITIONS or len(positions := DistinctPositions.of(samples.xy_m)) < MIN_POSITIONS:
         return found
-    levels = (Scale() if samples.unit.is_decibel else Scale.logarithmic(samples.values)).forward(samples.values)
+    levels = (Scale() if samples.unit.is_decibel else Scale.logarithmic(samples.values)).forward(
+        samples.values
+    )
     stuck, codes = stuck_readings(positions, levels, ~samples.below_floor)
     samples = replace(samples, below_floor=samples.below_floor | codes)
     if not stuck.any():

@@ -44,10 +44,17 @@ def best_candidates(floors: Sequence[Floor], count: int, objective: str, thresho
     ]
     before = [part.design.variance + part.design.noise for part in parts]
     numbers, points, _ = most_informative([part.design for part in parts], count)
-    picks = [(int(number), int(parts[number].candidates[point])) for number, point in zip(numbers, points, strict=True)]
+    picks = [
+        (int(number), int(parts[number].candidates[point]))
+        for number, point in zip(numbers, points, strict=True)
+    ]
     if any(part.errors is None for part in parts):
         return Choice(picks)
-    areas, squares = (np.concatenate(each) for each in zip(*((part.areas, part.errors) for part in parts), strict=True))
-    left = np.concatenate([part.design.variance + part.design.noise for part in parts]) / np.concatenate(before)
+    areas, squares = (
+        np.concatenate(each) for each in zip(*((part.areas, part.errors) for part in parts), strict=True)
+    )
+    left = np.concatenate([part.design.variance + part.design.noise for part in parts]) / np.concatenate(
+        before
+    )
     now, then = (math.sqrt(np.average(squares**2 * share, weights=areas)) for share in (1.0, left))
     return Choice(picks, (now, then))

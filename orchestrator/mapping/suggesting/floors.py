@@ -74,13 +74,21 @@ class Floor:
         cells_m, pool = self.map.grid.centres()[self.cells.ravel()], self.usable
         targets_m = cells_m[_spread(cells_m, targets, 0)]
         pool = pool[_spread(self.candidates_m[pool], candidates, 1)]
-        xy_m, is_target = np.vstack([targets_m, self.candidates_m[pool]]), np.arange(len(targets_m) + len(pool)) < len(targets_m)
-        areas, rows = is_target * self.cells.sum() / len(targets_m), np.append(np.full(len(targets_m), -1), pool)
+        xy_m, is_target = (
+            np.vstack([targets_m, self.candidates_m[pool]]),
+            np.arange(len(targets_m) + len(pool)) < len(targets_m),
+        )
+        areas, rows = (
+            is_target * self.cells.sum() / len(targets_m),
+            np.append(np.full(len(targets_m), -1), pool),
+        )
         if self.model is None:
             read_m = self.read_m[_spread(self.read_m, targets, 0)]
             none = np.zeros(len(read_m))
             areas, rows = np.append(areas, none), np.append(rows, none - 1).astype(np.intp)
-            design = Design.without_model(np.vstack([xy_m, read_m]), USUAL_STD_DB**2 + UNSURVEYED_DB**2, areas, rows >= 0)
+            design = Design.without_model(
+                np.vstack([xy_m, read_m]), USUAL_STD_DB**2 + UNSURVEYED_DB**2, areas, rows >= 0
+            )
             for point in range(len(xy_m), len(rows)):
                 design.read(point)
             return FloorDesign(design, areas, None, rows)

@@ -113,9 +113,15 @@ def suggest(
         plans=plans,
     )
     site, whole = None, None
-    if len(everything) and len(DistinctPositions.of(everything.positions)) >= FEW_POSITIONS and np.nanmin(everything.values) < np.nanmax(everything.values):
+    if (
+        len(everything)
+        and len(DistinctPositions.of(everything.positions)) >= FEW_POSITIONS
+        and np.nanmin(everything.values) < np.nanmax(everything.values)
+    ):
         site = site_model(everything, frame, cells, "kriging", drop_outliers=drop_outliers, prior=prior)
-        whole = replace(whole_map(site, threshold=threshold, outline=None if floor else outline), plans=tuple(plans))
+        whole = replace(
+            whole_map(site, threshold=threshold, outline=None if floor else outline), plans=tuple(plans)
+        )
     if transmitter is not None and transmitter not in (ids := coded(everything.transmitters)[0]):
         raise unknown_name("transmitter", transmitter, ids)
     floors, rows = [], []
