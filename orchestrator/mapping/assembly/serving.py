@@ -18,7 +18,7 @@ from orchestrator.mapping.model.signal import STOREY_M
 from orchestrator.mapping.model.spots import ANY, Spots
 
 # So many transmitters are predicted in full at each point. A rough estimate rules out the others.
-CONTENDERS = 8
+CONTENDERS = 6
 # Where errors are about 5 dB, a transmitter that scans list e times less often is the strongest as often
 # as one that is this much weaker.
 MISSED_DB = 4.0

@@ -17,7 +17,7 @@ from orchestrator.mapping.locating.search import find_sources
 from orchestrator.mapping.locating.sources import Sources, add_powers
 
 # The search takes an even thinning of so many readings, and the strongest besides.
-SEARCHED, STRONGEST = 160, 40
+SEARCHED, STRONGEST = 130, 30
 # However small a survey is, what it hears may come from some way off: up to ten times this, or its side.
 LEAST_SIDE_M = 30.0
 # Beside one transmitter the signal falls little faster than in free space, in dB for each tenfold distance.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr, ndtri
+from scipy.special import expit, log_ndtr, ndtri
 
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.scale import DB_PER_NEPER
@@ -146,8 +146,9 @@ class _Evidence:
                 self._others[0][:, None],
                 expected + np.average(self._others[1], 0, self._shares),
             )
-            expected = DB_PER_NEPER * np.logaddexp(own / DB_PER_NEPER, background / DB_PER_NEPER)
-            nearness *= _share(own, background)
+            ratio = np.exp(np.clip((background - own) / DB_PER_NEPER, -30, 30).astype(np.float32))
+            expected = own + DB_PER_NEPER * np.log(1 + ratio)
+            nearness /= 1 + ratio
         plain, slopes = self._levels[:, None] - expected, nearness
         residuals, nearness = self._white @ (plain - plain.mean(axis=0)), self._white @ slopes
         precision = (nearness**2).sum(axis=0) + (SCATTER_DB / SLOPE_SPREAD) ** 2
@@ -165,7 +166,7 @@ class _Evidence:
 
 
 def _share(own: Floats, others: Floats) -> Floats:
-    return np.asarray(0.5 + 0.5 * np.tanh((own - others) / (2 * DB_PER_NEPER)))
+    return np.asarray(expit((own - others) / DB_PER_NEPER))
 
 
 def _rings(centre: Floats, finest: float, farthest: float) -> tuple[Floats, Floats]:

@@ -21,7 +21,7 @@ MAX_HELD_OUT = 2000
 # Another method must lower the held-out RMSE by this share, and by so many standard errors.
 MIN_GAIN, EVIDENCE = 0.05, 2.5
 # Completion is tried where it can win and is quick. Kriging must leave it much to explain.
-MIN_UNEXPLAINED = 0.4
+MIN_UNEXPLAINED = 0.6
 MIN_COMPLETION_POSITIONS, MIN_COMPLETION_SHARE, MAX_COMPLETION_CELLS = 300, 0.05, 40_000
 
 _RIVALS: dict[str, Reconstructor] = {"knn": NearestNeighbours(), "nuclear": NuclearNorm()}

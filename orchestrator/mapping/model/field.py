@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.model.terms import Inputs
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.model.calibration import local_factors, taper, usual_factor
@@ -18,10 +20,10 @@ from orchestrator.mapping.model.solver import Solver
 
 # For finding the telling readings, the next floor is as far as this many gaps between scans.
 FLOOR_GAPS = 3.0
-# Far from where a transmitter is heard, a few misses say as much as many. It keeps as many as it has
+# Far from where a transmitter is heard, a few misses say as much as many. It keeps half as many as it has
 # readings, or its share of this number if that is more, and never fewer than the second.
 MISSES, LEAST_MISSES = 20_000, 40
-PASSES = 4
+PASSES = 3
 # Before the first pass a miss says little: it is at its bound, with this variance in dB².
 _FIRST_VARIANCE = 100.0
 # The site's calibration counts for this many readings in that of one transmitter.
@@ -49,7 +51,7 @@ class Rows:
             np.convolve(np.bincount(scans.floor[heard], minlength=len(scans.floors)), [1, 1, 1])[1:-1] > 0
         )
         kept = np.flatnonzero(beside[scans.floor[missed]])
-        if len(kept) > (most := max(len(heard), MISSES // len(scans.listed), LEAST_MISSES)):
+        if len(kept) > (most := max(len(heard) // 2, MISSES // len(scans.listed), LEAST_MISSES)):
             places, gap_m = np.column_stack([scans.xy_m, scans.floor * FLOOR_GAPS * scans.gap_m]), scans.gap_m
             away_m = KDTree(places[heard]).query(places[missed[kept]])[0]
             worth = np.round(scans.spacing_m[missed[kept]] / (away_m + gap_m / 4) ** 2 * gap_m, 6)
@@ -122,21 +124,37 @@ class Field:
     ) -> None:
         self.signal, self.rows, self._site_factor = evidence.signal, evidence.rows, usual
         missed, bounds, own = self.rows.missed, evidence.bounds, detection
-        self.solver = Solver(kernel, evidence.observations, evidence.patches)
-        for _ in range(PASSES if missed.any() else 0):
-            mean, variance = self.solver.leave_one_out()
-            own = replace(
-                detection, rate=detection.for_one(mean - bounds, variance, missed, evidence.lone, own.rate)
-            )
-            known = own.stand_ins(self.solver.observations, missed, evidence.lone, bounds, mean, variance)
-            self.solver = self.solver.with_observations(known)
-        self.evidence = replace(evidence, observations=self.solver.observations)
+        solver = Solver(kernel, evidence.observations, evidence.patches, repeated=bool(missed.any()))
+        for left in reversed(range(PASSES if missed.any() else 0)):
+            mean, variance = solver.leave_one_out()
+            own = replace(detection, rate=detection.for_one(mean - bounds, variance, missed, evidence.lone, own.rate))
+            known = own.stand_ins(solver.observations, missed, evidence.lone, bounds, mean, variance)
+            solver = solver.with_observations(known, last=not left)
+        self._kernel, self._solver = kernel, cast(Solver | None, solver)
+        # Without the columns, which take most of the memory and are quickly made again.
+        self._evidence = replace(evidence, observations=replace(solver.observations, points=Inputs()))
         self.detection = own if missed.any() else None
         # Among several transmitters, a layer shows the level at which scans hear it. A serving log lists one
         # by its rank, which says nothing of that.
         self.as_heard = self.signal.scans.listing != "serving" and not self.signal.scans.is_group(
             self.signal.transmitter
         )
+
+    @property
+    def solver(self) -> Solver:
+        if self._solver is None:
+            known = replace(self._evidence.observations, points=self.signal.inputs(self.rows.xy_m, self.rows.floor))
+            self._solver = Solver(self._kernel, known, self._evidence.patches)
+        return self._solver
+
+    @property
+    def evidence(self) -> Evidence:
+        """With the stand-ins that the misses have come to."""
+        return replace(self._evidence, observations=self.solver.observations)
+
+    def forget(self) -> None:
+        """Free the solver's memory. It is made again when needed."""
+        self._solver = None
 
     @cached_property
     def held_out(self) -> tuple[Floats, Floats]:
@@ -150,7 +168,7 @@ class Field:
         heard = ~self.rows.missed
         mean, variance = (part[heard] for part in self.held_out)
         if self.detection and self.as_heard:
-            _, rise, variance = self.detection.audible(mean - self.evidence.bounds[heard], variance)
+            _, rise, variance = self.detection.audible(mean - self._evidence.bounds[heard], variance)
             mean = mean + rise
         return np.asarray((self.solver.observations.values[heard] - mean) ** 2 / variance)
 
@@ -162,7 +180,7 @@ class Field:
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self.evidence.patches.places[~self.rows.missed])
+        return KDTree(self._evidence.patches.places[~self.rows.missed])
 
     @cached_property
     def factors(self) -> Floats:

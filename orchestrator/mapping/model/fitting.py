@@ -46,6 +46,9 @@ def blocks_of(places: Floats, coarse_first: Indices, entries: int) -> list[Indic
         return [np.arange(len(places))]
     thinned = np.sort(coarse_first[: min(BLOCK_SIZES[1], int(np.sqrt(entries / 2)))])
     entries -= len(thinned) ** 2
+    if BLOCK_SIZES[0] * len(places) > entries:
+        # Where readings are this dense the map hardly depends on the parameters, so a rougher fit serves.
+        entries //= 2
     size = min(int(np.clip(entries / len(places), *BLOCK_SIZES)), int(np.sqrt(entries)))
     if size * len(places) <= entries:
         patches = split_evenly(places, size)

@@ -33,7 +33,7 @@ RARELY = 0.05
 # About how many parameters a small survey decides. Held-out errors look smaller by that much.
 FITTED_PARAMETERS = 6
 _CHUNK = 50_000
-_KEPT_FIELDS = 24
+_KEPT_ROWS = 12_000
 
 
 @dataclass(frozen=True)
@@ -214,15 +214,15 @@ class Posterior:
 
     def _field(self, transmitter: int) -> Field:
         if (found := self._fields.get(transmitter)) is None:
-            evidence = self._evidence(transmitter)
+            kernel, evidence = self.kernel, self._evidence(transmitter)
             found = self._fields[transmitter] = Field(
-                evidence, self.kernel, self.shared.detection, self.shared.calibration
+                evidence, kernel, self.shared.detection, self.shared.calibration
             )
         # A site may have thousands, so only the last few keep their factors.
         if found not in self._recent:
             self._recent.append(found)
-            if len(self._recent) > _KEPT_FIELDS:
-                self._recent.popleft().solver.forget()
+            while len(self._recent) > 1 and sum(len(each.rows.levels) for each in self._recent) > _KEPT_ROWS:
+                self._recent.popleft().forget()
         return found
 
     def _evidence(self, transmitter: int) -> Evidence:

@@ -59,8 +59,7 @@ def learn(kernel: Kernel, sample: list[Evidence]) -> Shared:
     censored = any(each.rows.missed.any() for each in sample)
     for _ in range(TURNS if censored else 1):
         if censored:
-            fields = [Field(each, kernel, detection) for each in sample]
-            sample, detection = [each.evidence for each in fields], _detection(fields)
+            sample, detection = _with_stand_ins(sample, kernel, detection)
         kernel = fit(kernel, [block for each in sample for block in each.blocks(entries)]).kernel
     if len(sample) == 1:
         return Shared(dict(kernel.values), detection, None)
@@ -68,13 +67,12 @@ def learn(kernel: Kernel, sample: list[Evidence]) -> Shared:
     return Shared(dict(kernel.values), detection, usual_factor(squared_z))
 
 
-def _detection(fields: list[Field]) -> Detection:
-    heard, missed, variances, lone = [], [], [], []
-    for each in fields:
-        (mean, variance), bounds, rows = each.held_out, each.evidence.bounds, each.rows.missed
-        heard.append((each.evidence.observations.values - bounds)[~rows])
-        missed.append((mean - bounds)[rows])
-        variances.append(variance[rows])
-        lone.append(each.evidence.lone[rows])
-        each.solver.forget()
-    return Detection.fitted(*map(np.concatenate, (heard, missed, variances, lone)))
+def _with_stand_ins(sample: list[Evidence], kernel: Kernel, detection: Detection) -> tuple[list[Evidence], Detection]:
+    """The misses as this kernel takes them, and the detection that fits those."""
+    found, parts = [], []
+    for each in sample:
+        field, rows, bounds = Field(each, kernel, detection), each.rows.missed, each.bounds
+        found.append(field.evidence)
+        mean, variance = field.held_out
+        parts.append(((each.observations.values - bounds)[~rows], (mean - bounds)[rows], variance[rows], each.lone[rows]))
+    return found, Detection.fitted(*map(np.concatenate, zip(*parts, strict=True)))

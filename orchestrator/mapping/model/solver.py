@@ -16,7 +16,7 @@ from orchestrator.mapping.model.terms import Inputs, Matrix
 # A joint covariance is conditioned on at most so many observations: those nearest to its points.
 MAX_JOINT = 800
 # The matrices of one chunk of points stay in the processor's cache.
-_CHUNK_ENTRIES = 60_000
+_CHUNK_ENTRIES = 40_000
 # Factors are kept for reuse up to 24 MB.
 _KEPT_ENTRIES = 6_000_000
 
@@ -58,9 +58,13 @@ class _Factor:
 
 
 class Solver:
-    """Means and variances are those of the process itself, without the noise of a new reading."""
+    """Means and variances are those of the process itself, without the noise of a new reading.
 
-    def __init__(self, kernel: Kernel, observations: Observations, patches: Patches) -> None:
+    One that is to be ``repeated`` with other observations keeps its matrices of covariance.
+    """
+
+    def __init__(self, kernel: Kernel, observations: Observations, patches: Patches, *, repeated: bool = False) -> None:
+        self.repeated = repeated
         self.kernel, self.observations, self.patches = kernel, observations, patches
         points = observations.points
         self._described, self._features = kernel.described(points), kernel.features(points)
@@ -68,13 +72,15 @@ class Solver:
         self._own_noise = kernel.noise_variance(points)
         self._noise = self._own_noise + observations.extra
         self._factors: dict[int, _Factor] = {}
+        self._matrices: dict[bytes, Matrix] = {}
 
-    def with_observations(self, observations: Observations) -> "Solver":
+    def with_observations(self, observations: Observations, *, last: bool) -> "Solver":
         """For other values and variances at the same points."""
         other = copy(self)
         other.observations, other._factors = observations, {}
         other._residuals = self._residuals + observations.values - self.observations.values
         other._noise = self._own_noise + observations.extra
+        other.repeated = not last
         return other
 
     def predict(self, points: Inputs, places: Floats) -> tuple[Floats, Floats]:
@@ -126,10 +132,6 @@ class Solver:
         some = evenly(len(self.patches.rows), 16).tolist()
         return np.asarray(np.mean([self._factor(number).coefficients for number in some], axis=0))
 
-    def forget(self) -> None:
-        """Free the memory of the factors. They are made again when needed."""
-        self._factors = {}
-
     def _rows_around(self, places: Floats) -> Indices:
         if len(self.observations) <= MAX_JOINT:
             return np.arange(len(self.observations))
@@ -146,7 +148,11 @@ class Solver:
 
     def _factorised(self, rows: Indices) -> _Factor:
         described = [each[rows] for each in self._described]
-        matrix = self.kernel.between(described, described).astype(float)
+        if (kept := self._matrices.pop(key := rows.tobytes(), None)) is None:
+            kept = self.kernel.between(described, described)
+        if self.repeated and len(self._matrices) * kept.size < _KEPT_ENTRIES:
+            self._matrices[key] = kept
+        matrix = kept.astype(float)
         np.fill_diagonal(matrix, matrix.diagonal() * (1 + JITTER) + self._noise[rows])
         root = inverse_root(matrix)
         features, values = root @ self._features[rows], root @ self._residuals[rows]

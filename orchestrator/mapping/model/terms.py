@@ -85,21 +85,23 @@ class Decay:
         factor: Any = columns[:, 0].astype(np.float32)
         start = 1 + len(self.fades) + bool(self.same)
         for at in range(1, start):
-            # The points of one call mostly share a floor and a time, and one row then serves them all.
-            own = rows[:1, at] if (rows[:, at] == rows[0, at]).all() else rows[:, at]
-            if at <= len(self.fades):
-                gaps = np.abs(own[:, None] - columns[:, at]).astype(np.float32)
-                factor = factor * np.exp(np.maximum(-gaps, _LOWEST_EXPONENT))
-            else:
-                factor = factor * (own[:, None] == columns[:, at])
+            # Points share a few floors or times, and one row serves all that have the same.
+            own = rows[:, at]
+            distinct, which = (own[:1], np.s_[:]) if (own == own[0]).all() else np.unique(own, return_inverse=True)
+            gaps = np.abs(distinct[:, None] - columns[:, at]).astype(np.float32)
+            alike = np.exp(np.maximum(-gaps, _LOWEST_EXPONENT)) if at <= len(self.fades) else gaps == 0
+            factor = factor * alike[which]
         if not self.ranges:
             return np.asarray(rows[:, :1].astype(np.float32) * factor)
         smoothness = values[self.smoothness] if self.smoothness else 0.0
-        other = np.column_stack([-2 * columns[:, start:-2], columns[:, -1], columns[:, -2] + smoothness**2])
-        matrix: Matrix = (rows[:, start:] @ other.T).astype(np.float32)
-        np.clip(matrix, 0.0, (smoothness - _LOWEST_EXPONENT) ** 2, out=matrix)
+        other = -2 * columns[:, start:]
+        other[:, -2], other[:, -1] = 1.0, columns[:, -2] + smoothness**2
+        # Squared distances as a product, which must have double precision.
+        matrix: Matrix = np.matmul(rows[:, start:], other.T, out=np.empty((len(rows), len(other)), np.float32))
+        np.abs(matrix, out=matrix)
         np.sqrt(matrix, out=matrix)
         np.subtract(np.float32(smoothness), matrix, out=matrix)
+        np.maximum(matrix, _LOWEST_EXPONENT, out=matrix)
         np.exp(matrix, out=matrix)
         matrix *= factor
         matrix *= rows[:, :1].astype(np.float32)

@@ -108,7 +108,8 @@ def screen(samples: Samples) -> Screening:
 def _against_neighbours(samples: Samples, levels: Floats, positions: DistinctPositions) -> Screening:
     decibel, heard = samples.unit.is_decibel, ~samples.below_floor
     # A floor may lie far under all that was heard, which must not make outliers of the readings beside it.
-    levels = np.where(heard, levels, np.maximum(levels, np.quantile(levels[heard | ~heard.any()], 0.05)))
+    if not heard.all():
+        levels = np.where(heard, levels, np.maximum(levels, np.quantile(levels[heard | ~heard.any()], 0.05)))
     typical, at = positions.median(levels), positions.of_reading
     distance, others = nearest(KDTree(positions.xy_m), positions.xy_m, RING + 1)
     distance, others = distance[:, 1:], others[:, 1:]
@@ -116,6 +117,8 @@ def _against_neighbours(samples: Samples, levels: Floats, positions: DistinctPos
     excess, size = compared.excess, np.abs(compared.excess)
     # A floor is only an upper bound, so it cannot be too high.
     spreads = np.where(heard | (excess < 0), size / np.maximum(compared.spread, _MIN_SPREAD_DB), 0.0)
+    if spreads.max() <= PEAK_SPREADS:
+        return replace(Screening.clean(len(samples)), excess_db=excess)
     suspect = (spreads > ODD_SPREADS) & (size > (ODD_DB if decibel else ODD_LINEAR_DB))
     suspect |= (spreads > PEAK_SPREADS) & (excess > APART_DB) & decibel
     rows = np.flatnonzero(suspect)
@@ -156,6 +159,8 @@ def _repeated_at_odds(values: Floats, spreads: Floats, at: Indices) -> Mask:
     """A few stuck sensors: one exact value at several positions, at odds with the neighbours at many."""
     _, value, counts = np.unique(values, return_inverse=True, return_counts=True)
     odd = spreads > PEAK_SPREADS
+    if np.bincount(value[odd], minlength=1).max() < 3:
+        return np.zeros(len(values), bool)
     positions_at_odds = np.unique(np.column_stack([value[odd], at[odd]]), axis=0)[:, 0]
     at_odds = np.bincount(positions_at_odds, minlength=len(counts))
     # Among thousands of values, a few meet three outliers by coincidence.

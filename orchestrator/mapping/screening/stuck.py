@@ -24,7 +24,7 @@ _MAX_PROBES = 2000
 def stuck_readings(positions: DistinctPositions, levels_db: Floats, heard: Mask) -> tuple[Mask, Mask]:
     """The stuck readings, and those whose repeated low value may be the receiver's code for no signal."""
     (stuck, codes), xy_m = np.zeros((2, len(levels_db)), bool), positions.xy_m[positions.of_reading]
-    candidates = _spikes(xy_m[heard], levels_db[heard], positions.reach_m() / CELLS_ACROSS)
+    candidates = _spikes(xy_m[heard], levels_db[heard], positions)
     others = heard & ~np.isin(levels_db, candidates)
     if not candidates or not others.any() or len(rest := DistinctPositions.of(xy_m[others])) < MIN_OTHERS:
         return stuck, codes
@@ -47,16 +47,17 @@ def stuck_readings(positions: DistinctPositions, levels_db: Floats, heard: Mask)
     return stuck, codes
 
 
-def _spikes(xy_m: Floats, levels_db: Floats, cell_m: float) -> list[float]:
+def _spikes(xy_m: Floats, levels_db: Floats, positions: DistinctPositions) -> list[float]:
     values, counts = np.unique(levels_db, return_counts=True)
+    common = np.argsort(-counts, kind="stable")[: 4 * MAX_VALUES]
+    if not len(common := common[counts[common] >= SPIKE]):
+        return []
     # A receiver that reports in coarse steps repeats every value, and none of them stands out.
-    spikes, window_db = [], max(BESIDE_DB, 1.5 * np.median(np.diff(values)) if len(values) > 1 else 0.0)
-    for at in np.argsort(-counts, kind="stable")[: 4 * MAX_VALUES]:
-        beside = np.abs(values - values[at]) <= window_db
-        beside[at] = False
-        if counts[at] >= SPIKE * counts[beside].max(initial=1):
-            cells = np.unique(np.floor((xy_m[levels_db == values[at]] - xy_m.min(axis=0)) / cell_m), axis=0)
-            spikes += [float(values[at])] * (len(cells) >= MIN_CELLS)
+    window_db = max(BESIDE_DB, 1.5 * np.median(np.diff(values)) if len(values) > 1 else 0.0)
+    spikes, gaps = [], np.abs(values - values[common, None])
+    for at in common[counts[common] >= SPIKE * np.where((gaps > 0) & (gaps <= window_db), counts, 1).max(axis=1)]:
+        cells = np.floor((xy_m[levels_db == values[at]] - xy_m.min(axis=0)) / positions.reach_m() * CELLS_ACROSS)
+        spikes += [float(values[at])] * (len(np.unique(cells, axis=0)) >= MIN_CELLS)
     return spikes[:MAX_VALUES]
 
 
