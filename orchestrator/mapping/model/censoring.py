@@ -19,7 +19,7 @@ DAMPING = 0.7
 RATE_SCANS = 4.0
 MAX_RATE = 0.999
 # Misses side by side are no dropouts if so many of those would fall together less often than this.
-BY_CHANCE, _LONGEST_RUN = 0.005, 12
+BY_CHANCE, _LONGEST_RUN = 1e-4, 16
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
 

@@ -104,9 +104,9 @@ def signal_kernel(variance: float, *, path_loss: bool, floors: bool, prior: bool
         parameters |= {
             "prior_slope": Parameter(0.5, 1.0, signed=True),
             "prior_slope_spread": Parameter(0.3, 0.7),
-            "prior_details": Parameter(0.3, 1.0),
+            "prior_details": Parameter(0.1, 1.5),
             "prior_fading": Parameter(0.7, 1.0),
-            "prior_gain": Parameter(-0.3, 1.0, signed=True),
+            "prior_gain": Parameter(-0.5, 1.5, signed=True),
             "slope_with_prior": Parameter(0.5, 0.3),
             "position_with_prior": Parameter(0.5, 1.5),
             "prior_locally": Parameter(0.01, 2.0),

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.mapping.interfaces import Z_90
 from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.model.prediction import Points, Prediction
 
@@ -24,7 +25,7 @@ MAX_PROBABILITY = 0.5
 
 @dataclass(frozen=True)
 class Spots:
-    """Each read ``levels`` in dB, or if that is NaN, ``rises`` above the map. ``probability`` is that of a
+    """Each read ``levels`` in dB, or if that is NaN, ``rises`` above a usual reading. ``probability`` is that of a
     transmitter, and ``points`` names ``ANY`` one if it is not known.
 
     ``core_m`` is as far as a reading can be from the centre of its cell, which must show it in full.
@@ -45,7 +46,7 @@ class Spots:
         for floor in np.intersect1d(self.points.floor[own], points.floor).tolist():
             rows, spots = points.floor == floor, np.flatnonzero(own & (self.points.floor == floor))
             height[rows], chance[rows] = self._height(
-                spots, points.xy_m[rows], found.value[rows], scans[floor]
+                spots, points.xy_m[rows], found.take(np.flatnonzero(rows)), scans[floor]
             )
         lift, rise = chance * height, (1 - chance) * height
         error = np.sqrt(found.error**2 + lift * rise)
@@ -57,11 +58,11 @@ class Spots:
             rise=np.maximum(found.rise, rise),
         )
 
-    def _height(self, spots: Indices, xy_m: Floats, level: Floats, scans: KDTree) -> tuple[Floats, Floats]:
-        """How far the nearest spot would lift each ``level``, and the probability that it does."""
+    def _height(self, spots: Indices, xy_m: Floats, found: Prediction, scans: KDTree) -> tuple[Floats, Floats]:
+        """How far the nearest spot would lift each point, and the probability that it does."""
         distance_m, nearest = KDTree(self.points.xy_m[spots]).query(xy_m)
         spot, past_m = spots[nearest], np.maximum(distance_m - self.core_m, 0.0)
-        height = np.where(np.isnan(self.levels[spot]), self.rises[spot], self.levels[spot] - level)
+        height = np.where(np.isnan(self.levels[spot]), self.rises[spot] + Z_90 * found.error, self.levels[spot] - found.value)
         height = np.maximum(height - SLOPE_DB * np.log10(1 + past_m / max(self.core_m, 1e-9)), 0.0)
         rows = np.flatnonzero(height)
         # The spot may be one of the scans, and then the next of those counts.
