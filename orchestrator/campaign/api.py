@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from orchestrator.mapping.sampling.target import UntilError
 from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.mqtt.connection import Connection
 from orchestrator.campaign.mqtt.options import Maths, RunOptions, maths_of_campaign
@@ -26,11 +27,14 @@ async def run_campaign(
 ) -> RunResult:
     """Discover the site's fleet, read it in rounds, make the map and publish it.
 
-    ``strategy`` and ``method`` take the place of those that ``campaign`` names.
+    ``strategy`` and ``method`` take the place of those that ``campaign`` names. Its ``target_error`` still holds.
     Raises ``BrokerError`` if the broker cannot be reached, and ``NoMapError`` if too few sensors answer.
     """
     if campaign.prior and method:
         require_kriging(method)
+    campaign.refuse_unused(own_strategy=strategy is not None)
+    if strategy and campaign.target_error:
+        strategy = UntilError(strategy, campaign.target_error)
 
     def choose_maths(setup: Setup) -> Maths:
         own_strategy, own_method = maths_of_campaign(setup)

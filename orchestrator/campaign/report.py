@@ -86,6 +86,8 @@ class CoverageSummary(ReportPart):
     """The largest 100, largest first."""
     zones: list[Share]
     floors: list[Share]
+    visits: list[Share] = []
+    """Where the map is the mean of several visits or receivers: the figures of each."""
 
     @classmethod
     def of(cls, radio_map: RadioMap) -> Self | None:

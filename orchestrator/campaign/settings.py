@@ -19,7 +19,7 @@ from orchestrator.errors import InputError
 from orchestrator.ground import read_mask, read_plans
 from orchestrator.ground.plans import MAX_PLANS
 from orchestrator.mapping import FloorPlan, Outline, Prior, Strategy, Unit, method_named, strategy_named
-from orchestrator.mapping.catalogue import CHOICES, check_choice
+from orchestrator.mapping.catalogue import CHOICES, STRATEGIES, check_choice
 from orchestrator.mapping.data.grid import Bounds, Grid, size_from_text
 from orchestrator.mapping.reconstruction import require_kriging
 from protocols.broker import BrokerSettings
@@ -169,9 +169,19 @@ class Campaign(BaseModel):
     def _readable(self, info: ValidationInfo) -> Self:
         """Only for settings that a user has just given: the files of a stored run may be gone."""
         if "folder" in (info.context or {}):
+            self.refuse_unused()
             self.ground()
             self.prior_map()
         return self
+
+    def refuse_unused(self, *, own_strategy: bool = False) -> None:
+        """Raise InputError for an option that the strategy would ignore. A stored run may still have one."""
+        used = () if own_strategy else STRATEGIES[self.strategy].options
+        for option in ("objective", "iota", "rank", "interpolator"):
+            if option not in used and getattr(self, option) != Campaign.model_fields[option].default:
+                takers = " or ".join(name for name, entry in STRATEGIES.items() if option in entry.options)
+                given = "a strategy of your own" if own_strategy else f"the strategy {self.strategy}"
+                raise InputError(f"{option} has no effect on {given}: leave it out, or choose {takers}")
 
     def ground(self) -> tuple[Outline | None, tuple[FloorPlan, ...]]:
         """The mask and the floor plans, as their files have them now."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from orchestrator.mapping.assembly.visits import by_visit, joined
 from orchestrator.errors import InputError, NoMapError
 from orchestrator.mapping.assembly.site_model import Rise, SiteModel
 from orchestrator.mapping.assembly.whole_map import whole_map
@@ -93,8 +94,14 @@ def map_readings(
     readings = _mappable(readings)
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"a threshold is a finite number, not {threshold}")
-    site = site_model(readings, frame, grid, method, drop_outliers=drop_outliers, prior=prior, rises=rises)
-    return whole_map(site, sensors_m=sensors_m, threshold=threshold, outline=outline)
+
+    def map_of(readings: Readings, *, layered: bool) -> RadioMap:
+        site = site_model(readings, frame, grid, method, drop_outliers=drop_outliers, prior=prior, rises=rises)
+        return whole_map(site, sensors_m=sensors_m, threshold=threshold, outline=outline, layered=layered)
+
+    if len(visits := by_visit(readings)) > 1:
+        return joined({name: map_of(part, layered=True) for name, part in visits.items()}, readings)
+    return map_of(readings, layered=False)
 
 
 def site_model(

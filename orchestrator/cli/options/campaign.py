@@ -63,6 +63,7 @@ class CampaignFlags:
         campaign = campaign_from(
             base, **asdict(self) | others | {"area": area, "transmitters": self.transmitters or None}
         )
+        campaign.refuse_unused()
         campaign.chooser()
         campaign.prior_map()
         return campaign

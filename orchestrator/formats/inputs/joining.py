@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.formats.inputs.mixture import RECEIVERS
+from orchestrator.formats.tables.columns import split_name
 from orchestrator.errors import InputError
 from orchestrator.formats.inputs.heights import find_levels, name_levels
 from orchestrator.formats.inputs.ids import read_ids, respelt, unified, whole
@@ -23,6 +25,7 @@ from orchestrator.mapping.data.readings import BLANKS, MAX_READINGS, Listing, Re
 # What --split takes for the file that a row came from, and for its day, where no column has that name.
 BY_FILE, BY_DATE = "file", "date"
 MIN_LISTED_ONCE = 10
+_VISITS = {"visit", "day", "week", "month", "session", "survey", "run", "pass", "trip", "walk", "drive"}
 
 
 def join(parts: Sequence[Rows], split: Sequence[str]) -> tuple[list[Rows], Readings]:
@@ -33,7 +36,9 @@ def join(parts: Sequence[Rows], split: Sequence[str]) -> tuple[list[Rows], Readi
     parts = [part for part in parts if len(part.table)] or _refuse_empty(parts)
     listing = _listing(parts)
     for column in split:
-        parts, listing = _split(parts, column), "partial"
+        parts = _split(parts, column)
+        if not _names_visits(parts, column):
+            listing = "partial"
     if len(parts) == 1:
         return parts, replace(parts[0].readings, rows=np.arange(len(parts[0].table)), listing=listing)
     columns: dict[str, Any] = {
@@ -187,9 +192,21 @@ def _split(parts: list[Rows], column: str) -> list[Rows]:
     names = np.concatenate([part.readings.transmitters for part in parts])
     values = np.where(values == "", "none", values)
     is_silent = (names == "") & (names != "").any()
+    if _names_visits(parts, column):
+        visits = np.concatenate([part.readings.visits for part in parts])
+        parts = _by_part(parts, "visits", np.where(visits == "", values, visits + "/" + values))
     return _by_part(
         parts, "transmitters", np.where(is_silent, "", np.where(names == "", values, names + "/" + values))
     )
+
+
+def _names_visits(parts: list[Rows], column: str) -> bool:
+    """Files, times and receivers are alternatives. Any other column names transmitters, which are rivals."""
+    if column.lower() in (BY_FILE, BY_DATE):
+        return True
+    index = column_named(parts[0].table, column)
+    words = split_name(parts[0].table.header[index]).words
+    return parts[0].used.get("time") == index or not (RECEIVERS | _VISITS).isdisjoint(words)
 
 
 def _split_values(parts: list[Rows], column: str) -> Texts:

@@ -27,7 +27,7 @@ MIN_Z_SCORE = 4.0
 _MIN_PAIRS = 12
 _PLACES_ACROSS = 100
 _NEIGHBOURS = 10
-_RECEIVERS = {"device", "phone", "handset", "model", "receiver", "rx", "ue", "sensor", "scanner", "node"}
+RECEIVERS = {"device", "phone", "handset", "model", "receiver", "rx", "ue", "sensor", "scanner", "node"}
 
 
 def mixture_warning(table: Table, readings: Readings, ignore: set[int]) -> str | None:
@@ -63,7 +63,7 @@ def mixture_warning(table: Table, readings: Readings, ignore: set[int]) -> str |
     column = option_name(table, -minus_at)
     example = next((label for label in common if label.isprintable() and 0 < len(label) <= 60), "VALUE")
     mixed = (
-        "several transmitters" if _RECEIVERS.isdisjoint(split_name(name).words) else "receivers that disagree"
+        "several transmitters" if RECEIVERS.isdisjoint(split_name(name).words) else "receivers that disagree"
     )
     return (
         f"the file seems to mix {mixed}: {_difference(readings, gaps, quoted(name))}. "

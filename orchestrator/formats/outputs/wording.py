@@ -21,7 +21,7 @@ def answer(coverage: Coverage, radio_map: RadioMap, length_unit: str = "m") -> I
         ground += ", each place on its strongest floor"
     far = f"; {coverage.extrapolated:.0%} of it is far from any reading".replace("%", " %")
     yield f"  of {ground}{far if coverage.extrapolated >= 0.005 else ''}"
-    for kind, parts in (("floor", coverage.floors), ("zone", coverage.zones)):
+    for kind, parts in (("floor", coverage.floors), ("zone", coverage.zones), ("visit", coverage.visits)):
         yield from (f"  {kind} {printable(part.name)}: {_share(part)}" for part in parts[:MAX_PARTS])
         if len(parts) > MAX_PARTS:
             yield f"  and {len(parts) - MAX_PARTS:,} more {kind}s in report.json"

@@ -28,7 +28,7 @@ class Hole:
 
 @dataclass(frozen=True)
 class Share:
-    """The figures of one zone or floor, as in ``Coverage``."""
+    """The figures of one zone, floor or visit, as in ``Coverage``."""
 
     name: str
     share: float
@@ -43,6 +43,7 @@ class Coverage:
 
     The true share lies within ``interval`` with a probability of 90 %. ``area_m2`` is the site's, over all
     floors, and ``extrapolated`` the share of it that is far from readings. ``holes`` come largest first.
+    A map that is the mean of several ``visits`` has the figures of each.
 
     The arrays go by floor, row and column. ``probability`` is that of a reading reaching the threshold, and
     NaN outside the site. ``hole_cells`` has each cell's place in ``holes``, counting from 1, or else 0.
@@ -59,9 +60,11 @@ class Coverage:
     floors: list[Share]
     probability: Floats = field(repr=False, compare=False)
     hole_cells: Counts = field(repr=False, compare=False)
+    visits: list[Share] = field(default_factory=list, kw_only=True)
 
     def as_json(self) -> dict[str, Any]:
         """All but the arrays, as in ``report.json``."""
         figures = ("threshold", "unit", "share", "interval", "area_m2", "extrapolated")
         lists = {name: list(map(asdict, getattr(self, name))) for name in ("holes", "zones", "floors")}
+        lists |= {"visits": list(map(asdict, self.visits))} if self.visits else {}
         return {name: getattr(self, name) for name in figures} | lists

@@ -59,7 +59,12 @@ def assess_coverage(radio_map: RadioMap, threshold: float | None = None) -> Cove
         [figures(name, cells) for name, cells in by_floor.items() if cells.any()],
         probability,
         hole_cells,
+        visits=[_of_visit(name, assess_coverage(each, threshold)) for name, each in radio_map.visits.items()],
     )
+
+
+def _of_visit(name: str, found: Coverage) -> Share:
+    return Share(name, found.share, found.interval, found.area_m2, found.extrapolated)
 
 
 def default_threshold(radio_map: RadioMap) -> float:

@@ -30,6 +30,7 @@ BLANKS: dict[str, np.ndarray[Any, Any]] = {
     "transmitters": np.array("", TEXT),
     "labels": np.array("", TEXT),
     "floors": np.array("", TEXT),
+    "visits": np.array("", TEXT),
 }
 
 # What a position's readings say about the transmitters that they do not name. In a "scan" those were not
@@ -69,6 +70,7 @@ class Readings:
     Every position is finite, and so is every value but that of a below-floor reading whose floor is unknown.
     ``rows`` numbers the readings as they were given, and ``left_out`` counts the refused ones by cause.
     ``labels`` are names for people, such as an SSID beside the MAC address in ``transmitters``.
+    ``visits`` tell apart the days or receivers that are to be mapped as alternatives.
     A row that is an estimate, such as a remembered level, has its standard deviation in ``errors``.
     """
 
@@ -88,6 +90,7 @@ class Readings:
     transmitters: Texts
     labels: Texts
     floors: Texts
+    visits: Texts
     listing: Listing | None = None
     left_out: dict[str, int] = field(default_factory=dict)
 

@@ -104,7 +104,8 @@ class Innovations:
         links = coo_array((np.ones(len(own)), (own, self._near[own, other])), (len(z), len(z)))
         group = connected_components(links, directed=False)[1]
         large = np.flatnonzero(np.bincount(group[inside]) >= MIN_SENSORS)
-        return [self._describe(np.flatnonzero(group == number), sign, best) for number in large]
+        found = [self._describe(np.flatnonzero(group == number), sign, best) for number in large]
+        return [patch for patch in found if patch.sigmas > sigmas]
 
     def _describe(self, members: Indices, sign: float, evidence: Floats) -> Patch:
         members = members[np.argsort(-sign * self.values[members], kind="stable")]
@@ -119,4 +120,8 @@ class Innovations:
         alike = near[np.abs(self.values[near] - self.values[centre]) <= 2 * np.sqrt(own[near] + own[centre])]
         weights = 1 / own[alike] / np.sqrt(1 + np.arange(len(alike)))
         difference = np.average(self.values[alike], weights=weights)
-        return Patch(members, int(centre), float(difference), float(evidence[members].max()))
+        # A wide window owes its evidence to all that changed in it, so a patch must also stand by itself.
+        some = members[: 2 * WINDOWS[-1]]
+        z = sign * self.z[some]
+        own_evidence = np.minimum(z, np.sort(z)[-MIN_SENSORS]).sum() / self._spread(some[None])[0]
+        return Patch(members, int(centre), float(difference), float(min(evidence[members].max(), own_evidence)))

@@ -36,6 +36,7 @@ class RadioMap:
     ``draws`` are samples of the errors. A map from an older store has ``gap_m`` in their place: how far apart
     the readings lie around each cell, by floor, row and column.
     Where some readings heard nothing, ``audible`` is the probability of hearing anything, in that shape.
+    The mean of several ``visits`` has the map of each.
     A map that builds on earlier runs has their ``memory``, and each cell's ``age`` of evidence in seconds.
     """
 
@@ -59,6 +60,7 @@ class RadioMap:
     rmse: Floats | None = field(default=None, repr=False, kw_only=True)
     age: Floats | None = field(default=None, repr=False, kw_only=True)
     memory: Memory | None = field(default=None, repr=False, kw_only=True)
+    visits: dict[str, "RadioMap"] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
     draws: DrawsByFloor | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
@@ -118,7 +120,8 @@ class RadioMap:
         )
         found = replace(found, age=self.age, memory=self.memory)
         if chosen is None:
-            found = replace(found, draws=self.draws)
+            on_floor = {name: each for name, each in self.visits.items() if each.layers and str(floor) in each.layers.floors}
+            found = replace(found, draws=self.draws, visits={name: each.layer(None, floor) for name, each in on_floor.items()})
         rows = [self.layers.floor_index(str(floor))] if self.layers and floor is not None else slice(None)
         gap_m, audible = (None if cells is None else cells[rows] for cells in (self.gap_m, self.audible))
         found = replace(found, plans=self.plans, threshold=self.threshold, gap_m=gap_m, audible=audible)

@@ -10,9 +10,9 @@ from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.model.posterior import UNSURVEYED_RANGE, Posterior
 from orchestrator.mapping.model.prediction import Points
 
-# Readings that look like pure noise may have structure finer than their gaps. So this share of the noise
-# is taken to be alike within a gap, and to be learnt by going there.
-FINE_SHARE = 0.2
+# A survey cannot show what happens within its gaps, and a design that trusts the fitted ranges alone leaves
+# some of them wide. So this share of each error is taken to be alike only over half a gap.
+FINE_SHARE = 1 / 3
 # Where there is no model: the share of the variance that no other reading shares.
 _USUAL_NOISE = 0.2
 
@@ -37,9 +37,10 @@ class Design:
 
     @classmethod
     def of(cls, posterior: Posterior, points: Points, weights: Floats, open_points: np.ndarray) -> "Design":
-        noise, gap_m = posterior.predict(points).noise, posterior.scans.gap_m
-        fine = np.outer(noise, noise) * _alike(points.xy_m, gap_m / 2) * FINE_SHARE
-        return cls(posterior.covariance(points) + fine, (1 - FINE_SHARE) * noise**2, weights, open_points)
+        found = posterior.predict(points)
+        fine = np.outer(found.error, found.error) * _alike(points.xy_m, posterior.scans.gap_m / 2)
+        covariance = (1 - FINE_SHARE) * posterior.covariance(points) + FINE_SHARE * fine
+        return cls(covariance, (1 - FINE_SHARE) * found.noise**2, weights, open_points)
 
     @classmethod
     def without_model(
