@@ -21,7 +21,13 @@ def nmse(seed: int, strategy: str) -> float:
     truth = field.values(grid.centres())
     read = truth + np.random.default_rng(seed).normal(0, field.noise_std, grid.size)
     samples = rehearse(
-        strategy_named(strategy), grid.centres(), read, Unit(field.unit), grid, budget=grid.size // 5, seed=seed
+        strategy_named(strategy),
+        grid.centres(),
+        read,
+        Unit(field.unit),
+        grid,
+        budget=grid.size // 5,
+        seed=seed,
     )[0]
     found = reconstruct(Survey(samples.xy_m, samples.values, field.unit), method="nuclear", area=field.area_m)
     return float(np.sum((found.values.ravel() - truth) ** 2) / np.sum(truth**2))
@@ -34,4 +40,6 @@ if __name__ == "__main__":
     options = parser.parse_args()
     for name in STRATEGIES:
         errors = [nmse(options.first_seed + number, name) for number in range(options.fields)]
-        print(f"{name:16} NMSE {np.mean(errors):.3f} ± {np.std(errors) / np.sqrt(len(errors)):.3f}", flush=True)
+        print(
+            f"{name:16} NMSE {np.mean(errors):.3f} ± {np.std(errors) / np.sqrt(len(errors)):.3f}", flush=True
+        )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from orchestrator.mapping.sampling.target import UntilError
 from orchestrator.campaign.engine.setup import Setup
 from orchestrator.campaign.mqtt.connection import Connection
 from orchestrator.campaign.mqtt.options import Maths, RunOptions, maths_of_campaign
@@ -11,6 +10,7 @@ from orchestrator.campaign.result import RunResult
 from orchestrator.campaign.settings import Campaign
 from orchestrator.mapping import Reconstructor, Strategy
 from orchestrator.mapping.reconstruction import require_kriging
+from orchestrator.mapping.sampling.target import UntilError
 from protocols.broker import Broker, as_broker
 from protocols.link import CONNECT_WAIT_S
 from protocols.results import Status

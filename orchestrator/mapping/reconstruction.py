@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from orchestrator.mapping.assembly.visits import by_visit, joined
 from orchestrator.errors import InputError, NoMapError
 from orchestrator.mapping.assembly.site_model import Rise, SiteModel
+from orchestrator.mapping.assembly.visits import by_visit, joined
 from orchestrator.mapping.assembly.whole_map import whole_map
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.frame import Frame
@@ -96,7 +96,9 @@ def map_readings(
         raise InputError(f"a threshold is a finite number, not {threshold}")
 
     def map_of(readings: Readings, *, layered: bool) -> RadioMap:
-        site = site_model(readings, frame, grid, method, drop_outliers=drop_outliers, prior=prior, rises=rises)
+        site = site_model(
+            readings, frame, grid, method, drop_outliers=drop_outliers, prior=prior, rises=rises
+        )
         return whole_map(site, sensors_m=sensors_m, threshold=threshold, outline=outline, layered=layered)
 
     if len(visits := by_visit(readings)) > 1:

@@ -2,8 +2,11 @@ import asyncio
 import json
 
 import numpy as np
+import pytest
 
 from orchestrator.campaign import Campaign, run_campaign
+from orchestrator.errors import InputError
+from orchestrator.mapping import strategy_named
 from sensor_sim import LogDistanceField, Population, Swarm, Transmitters
 from tests.support.fleets import eventually
 from tests.support.wire import Wire
@@ -32,3 +35,21 @@ async def test_two_transmitters_give_both_layers_beside_a_released_node_and_subs
     (header,) = wire.messages("map")
     assert np.allclose(np.reshape(header["values"], header["grid"]["shape"]), result.map.values, atol=1e-4)
     assert "degraded" not in header
+
+
+@pytest.mark.parametrize(
+    ("settings", "own"),
+    [({"objective": "peaks"}, None), ({"strategy": "adaptive", "rank": 2}, None), ({"iota": 0.5}, "uniform")],
+)
+async def test_an_option_without_effect_is_refused_before_the_broker_is_asked(broker, settings, own):
+    with pytest.raises(InputError, match=f"{list(settings)[-1]} has no effect on"):
+        await run_campaign(
+            broker.url, Campaign(**settings), site="campus", strategy=own and strategy_named(own)
+        )
+
+
+async def test_a_target_error_stops_a_strategy_of_ones_own_and_another_method_maps_the_layers(broker):
+    campaign = Campaign(budget=140, target_error=40, method="knn", **QUICK)
+    async with Swarm(broker.url, Population.among(PAIR, 144), site="campus", per_node=48):
+        result = await run_campaign(broker.url, campaign, site="campus", strategy=strategy_named("uniform"))
+    assert (result.report["accepted"], result.report["method"], result.map.layers.count) == (50, "knn", 2)

@@ -4,6 +4,7 @@ import pytest
 from benchmarks.fleets import rms, within_interval
 from benchmarks.memory import Town
 from benchmarks.scheduled import fleet_table
+from orchestrator.mapping.learning.scan import Innovations
 from tests.learning.sites import rough, watch
 
 either_way = pytest.mark.parametrize("memory", [False, True], ids=["without memory", "with memory"])
@@ -120,3 +121,11 @@ def test_a_change_does_not_erase_the_peak_of_another_transmitter(scheduled):
     changed = still - 20 * (xy_m[:, 0] < 650)
     for _ in range(2):
         assert fleet_table(site.run(changed))[0][112] > -62
+
+
+def test_three_sensors_do_not_borrow_the_evidence_of_a_real_change_elsewhere():
+    xy = np.random.default_rng(0).random((200, 2))
+    values = np.random.default_rng(1).normal(0, 0.5, 200) + 25.0 * (xy[:, 0] < 0.55)
+    values[np.argsort(np.linalg.norm(xy - (0.9, 0.5), axis=1))[:3]] = 2.2
+    (patch,) = Innovations(xy, np.zeros(200), values, np.ones(200), np.zeros(200), 0.1).patches(5.0)
+    assert (xy[patch.members, 0] < 0.65).all()

@@ -9,11 +9,21 @@ import pytest
 from benchmarks import truth
 from benchmarks.truth import SETTINGS, Trial
 from orchestrator.formats import read_survey
-from orchestrator.mapping import Situation, Survey, Unit, plan_round, reconstruct, rehearse, strategy_named
+from orchestrator.mapping import (
+    Grid,
+    Situation,
+    Survey,
+    Unit,
+    plan_round,
+    reconstruct,
+    rehearse,
+    strategy_named,
+)
 from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.reconstruction import map_readings
 from orchestrator.mapping.screening.outliers import screen
+from sensor_sim.fields import field_named
 from tests.mapping.scenes import GRID, measure, rms, samples_of, scatter
 
 XY = scatter(200)
@@ -178,3 +188,16 @@ def test_a_code_for_no_signal_in_the_weak_parts_is_not_stuck(share):
 def test_the_example_survey_has_no_outlier_to_drop():
     survey = read_survey(Path(__file__).parents[2] / "examples" / "survey.csv").survey
     assert not reconstruct(survey, grid=10).quality.suspects
+
+
+@pytest.mark.parametrize("seed", [8, 26])
+def test_checks_never_take_the_place_of_a_sensor_that_was_sure_to_be_woken(seed):
+    field = field_named("paper", seed)
+    grid = Grid.covering(field.area_m, 100)
+    values = field.values(grid.centres()) + np.random.default_rng(seed).normal(0, field.noise_std, grid.size)
+    strategy = strategy_named("energy-leverage")
+    first, second = rehearse(strategy, grid.centres(), values, Unit("linear"), grid, budget=2000, seed=seed)[
+        1
+    ]
+    assert np.isin(second.sensors, first.sensors).any()
+    assert np.isin(np.flatnonzero(second.probability == 1), second.sensors).all()

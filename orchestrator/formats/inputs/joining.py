@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.formats.inputs.mixture import RECEIVERS
-from orchestrator.formats.tables.columns import split_name
 from orchestrator.errors import InputError
 from orchestrator.formats.inputs.heights import find_levels, name_levels
 from orchestrator.formats.inputs.ids import read_ids, respelt, unified, whole
+from orchestrator.formats.inputs.mixture import RECEIVERS
 from orchestrator.formats.inputs.other_transmitters import as_not_heard
 from orchestrator.formats.inputs.positions import WGS84, in_metres, transform
 from orchestrator.formats.inputs.rows import Rows
 from orchestrator.formats.inputs.times import Times
 from orchestrator.formats.inputs.transmitters import Names
+from orchestrator.formats.tables.columns import split_name
 from orchestrator.formats.tables.roles import column_named
 from orchestrator.formats.tables.text import listed, quoted
 from orchestrator.mapping.data.arrays import TEXT, Texts

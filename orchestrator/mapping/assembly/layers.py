@@ -82,6 +82,7 @@ class LayerMaps:
         arrays: dict[str, Any] = {
             "values": estimate.values,
             "std": estimate.std,
+            "rmse": estimate.rmse,
             "uplift": scale.inverse(level + found.uplift) - scale.inverse(level),
             "far": site.far(floor),
             "best": best,
@@ -133,6 +134,7 @@ class LayerMaps:
             self._quality(int(count)),
             own,
             heard=None if site.scans.listing == "serving" else found.heard.reshape(shape),
+            rmse=None if estimate.rmse is None else estimate.rmse.reshape(shape),
             transmitter=transmitter,
             floor=_only(floors),
             draws=self.draws(own.transmitter, site.scans.floors[own.floors[0]]),

@@ -81,7 +81,9 @@ class SiteModel:
     @cached_property
     def without_prior(self) -> Posterior:
         path_loss = not isinstance(self.reconstructor, Kriging) or self.reconstructor.path_loss
-        return Posterior(self.scans, None, path_loss, self._spots(), None if self.prior else self.known)
+        return Posterior(
+            self.scans, None, path_loss, self._spots(), None if self.prior else self.known, self.grid
+        )
 
     @cached_property
     def chosen(self) -> tuple[Posterior, str | None]:

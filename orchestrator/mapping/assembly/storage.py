@@ -14,7 +14,7 @@ from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.grid import Grid
 from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.interfaces import Reconstructor
-from orchestrator.mapping.maps.layers import CELL_ARRAYS, Layers, Transmitter
+from orchestrator.mapping.maps.layers import CELL_ARRAYS, OPTIONAL_ARRAYS, Layers, Transmitter
 from orchestrator.mapping.model.shared import Shared
 
 PREFIX = "layers_"
@@ -36,8 +36,7 @@ def layers_to_arrays(layers: Layers) -> dict[str, NDArray[Any]]:
         "drop_outliers": site.drop_outliers,
     }
     arrays = {name: getattr(layers, name) for name in CELL_ARRAYS}
-    if layers.uplift is not None:
-        arrays["uplift"] = layers.uplift
+    arrays |= {name: own for name in OPTIONAL_ARRAYS if (own := getattr(layers, name)) is not None}
     arrays["facts"] = np.frombuffer(json.dumps(facts).encode(), np.uint8)
     return {PREFIX + name: array for name, array in arrays.items()}
 
@@ -81,6 +80,6 @@ def layers_from_arrays(
                 known,
             )
         ),
-        uplift=arrays.get(PREFIX + "uplift"),
+        **{name: arrays.get(PREFIX + name) for name in OPTIONAL_ARRAYS},
         **{name: arrays[PREFIX + name] for name in CELL_ARRAYS},
     )

@@ -27,8 +27,12 @@ def by_visit(readings: Readings) -> dict[str, Readings]:
     """Each visit's readings. Empty unless there are several."""
     names, visit = coded(readings.visits)
     if len(names) > MAX_VISITS:
-        raise InputError(f"{len(names):,} visits are past the limit of {MAX_VISITS}: split by something coarser")
-    parts = {name: readings.take(visit == number).mappable() for number, name in enumerate(names) if len(names) > 1}
+        raise InputError(
+            f"{len(names):,} visits are past the limit of {MAX_VISITS}: split by something coarser"
+        )
+    parts = {
+        name: readings.take(visit == number).mappable() for number, name in enumerate(names) if len(names) > 1
+    }
     return {name: part for name, part in parts.items() if len(part)}
 
 
@@ -52,7 +56,14 @@ def joined(visits: dict[str, RadioMap], readings: Readings) -> RadioMap:
         findings=[],
     )
     audible = source.mean(layers.floors, [each.audible for each in visits.values()])
-    return replace(whole, quality=quality, audible=audible, visits=visits, outline=first.outline, threshold=first.threshold)
+    return replace(
+        whole,
+        quality=quality,
+        audible=audible,
+        visits=visits,
+        outline=first.outline,
+        threshold=first.threshold,
+    )
 
 
 @dataclass(frozen=True)
@@ -67,9 +78,15 @@ class _Visits:
 
     def layers(self) -> Layers:
         parts = self.parts
-        floors = sorted({floor for each in parts for floor in each.floors}, key=lambda name: (storey(name) is None, storey(name) or 0, name))
+        floors = sorted(
+            {floor for each in parts for floor in each.floors},
+            key=lambda name: (storey(name) is None, storey(name) or 0, name),
+        )
         values = self.mean(floors, [each.values for each in parts])
         squares = self.mean(floors, [each.std**2 + each.values**2 for each in parts])
+        expected = self.mean(
+            floors, [np.square(each.rmse) + each.values**2 for each in parts if each.rmse is not None]
+        )
         # Who serves is taken from the last visit that was near.
         last = len(parts) - 1 - self._weights(floors)[::-1].argmax(axis=0)[None]
         starts = np.cumsum([0, *(len(each.transmitters) for each in parts)])
@@ -78,7 +95,12 @@ class _Visits:
             return np.take_along_axis(self._stacked(floors, cells), last, 0)[0]
 
         best, second = (
-            of_last([np.where(who == NOBODY, NOBODY, who + start) for who, start in zip(each, starts, strict=False)]).astype(np.int32)
+            of_last(
+                [
+                    np.where(who == NOBODY, NOBODY, who + start)
+                    for who, start in zip(each, starts, strict=False)
+                ]
+            ).astype(np.int32)
             for each in ([part.best for part in parts], [part.second for part in parts])
         )
         return Layers(
@@ -95,6 +117,7 @@ class _Visits:
             of_last([each.margin for each in parts]),
             self.covered(floors, parts[0].threshold),
             self,
+            rmse=np.sqrt(np.maximum(expected - values**2, 0.0)),
             uplift=self.mean(floors, [each.uplift for each in parts]),
         )
 
@@ -108,16 +131,36 @@ class _Visits:
 
     def floor_map(self, layers: Layers) -> RadioMap:
         first, (values, std, far) = next(iter(self.maps.values())), layers.strongest()
-        count = sum(each.source.floor_map(each.on_floor(floor)).quality.readings for each in self.parts for floor in each.floors if floor in layers.floors)
-        plain = RadioMap(first.grid, first.frame, first.unit, values, std, far, Quality(first.quality.method, readings=count))
+        count = sum(
+            each.source.floor_map(each.on_floor(floor)).quality.readings
+            for each in self.parts
+            for floor in each.floors
+            if floor in layers.floors
+        )
+        plain = RadioMap(
+            first.grid,
+            first.frame,
+            first.unit,
+            values,
+            std,
+            far,
+            Quality(first.quality.method, readings=count),
+        )
         floor = layers.floors[0] or None if len(layers.floors) == 1 else None
         return replace(plain, model=self.model_of(None, layers.floors), layers=layers, floor=floor)
 
     def model_of(self, transmitter: Transmitter | None, floors: Sequence[str]) -> LayerEstimator:
         if transmitter is not None:
             part = self._owner(transmitter)
-            return part.source.model_of(transmitter, [floor for floor in floors if floor in part.floors] or part.floors)
-        return _Mean([[part.source.model_of(None, [floor]) for part in self.parts if floor in part.floors] for floor in floors])
+            return part.source.model_of(
+                transmitter, [floor for floor in floors if floor in part.floors] or part.floors
+            )
+        return _Mean(
+            [
+                [part.source.model_of(None, [floor]) for part in self.parts if floor in part.floors]
+                for floor in floors
+            ]
+        )
 
     def covered(self, floors: Sequence[str], threshold: float) -> Counts:
         counts = self.mean(floors, [each.at_threshold(threshold).covered for each in self.parts])
@@ -151,7 +194,13 @@ class _Mean:
     def predict_far(self, xy_m: Floats) -> tuple[Estimate, Mask]:
         kept = np.full((3, len(xy_m)), -np.inf)
         for models in self.by_floor:
-            values, std, far = np.array([(each.values, each.std, far) for each, far in (model.predict_far(xy_m) for model in models)]).transpose(1, 0, 2)
-            mean, square = (np.average(each, 0, np.where(far, _FAR_WEIGHT, 1.0)) for each in (values, std**2 + values**2))
-            kept = np.where(mean > kept[0], [mean, np.sqrt(np.maximum(square - mean**2, 0.0)), far.min(axis=0)], kept)
+            values, std, far = np.array(
+                [(each.values, each.std, far) for each, far in (model.predict_far(xy_m) for model in models)]
+            ).transpose(1, 0, 2)
+            mean, square = (
+                np.average(each, 0, np.where(far, _FAR_WEIGHT, 1.0)) for each in (values, std**2 + values**2)
+            )
+            kept = np.where(
+                mean > kept[0], [mean, np.sqrt(np.maximum(square - mean**2, 0.0)), far.min(axis=0)], kept
+            )
         return Estimate(kept[0], kept[1]), kept[2] > 0

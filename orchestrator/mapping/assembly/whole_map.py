@@ -14,7 +14,7 @@ from orchestrator.mapping.data.grid import MAX_FLOOR_CELLS
 from orchestrator.mapping.data.outline import Outline
 from orchestrator.mapping.data.positions import evenly
 from orchestrator.mapping.data.scans import MIN_POSITIONS, Scans
-from orchestrator.mapping.maps.layers import CELL_ARRAYS, COVERED_DBM, Layers
+from orchestrator.mapping.maps.layers import CELL_ARRAYS, COVERED_DBM, OPTIONAL_ARRAYS, Layers
 from orchestrator.mapping.maps.quality import Finding
 from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.model.prediction import Points
@@ -100,7 +100,8 @@ def _layered_map(site: SiteModel, threshold: float | None) -> RadioMap:
         threshold = COVERED_DBM if in_dbm else float(np.median(scans.scale.inverse(scans.strongest_db)))
     floors = [maps.floor_arrays(floor, threshold) for floor in range(len(scans.floors))]
     arrays = {
-        name: np.stack([floor.pop(name) for floor in floors]) for name in (*CELL_ARRAYS, "uplift", "audible")
+        name: np.stack([floor.pop(name) for floor in floors])
+        for name in (*CELL_ARRAYS, *OPTIONAL_ARRAYS, "audible")
     }
     audible, transmitters = arrays.pop("audible"), tuple(map(site.transmitter, scans.listed.tolist()))
     if not scans.heard_any:

@@ -38,7 +38,9 @@ class Outlook:
         """From any map, also one that was stored or published."""
         layers, shape = radio_map.layers, (-1, *radio_map.grid.shape)
         values, far = (layers or radio_map).values.reshape(shape), (layers or radio_map).far.reshape(shape)
-        error = (layers or radio_map).std if radio_map.rmse is None else radio_map.rmse
+        error = (
+            (layers or radio_map).std if (layers or radio_map).rmse is None else (layers or radio_map).rmse
+        )
         if layers is not None and layers.uplift is not None:
             values = values + layers.uplift
         if radio_map.heard is not None:

@@ -84,6 +84,11 @@ class Grid:
         column, row = np.clip(steps, 0, (self.shape[1] - 1, self.shape[0] - 1)).astype(np.intp).T
         return np.asarray(row * self.shape[1] + column)
 
+    def is_centre(self, xy_m: Floats) -> Mask:
+        """Which of these rows of ``(x, y)`` in metres are the centre of a cell."""
+        steps = (xy_m - self.origin_m) / self.step_m - 0.5
+        return np.asarray((np.abs(steps - np.rint(steps)) < 1e-5).all(axis=1))
+
     def contains(self, xy_m: Floats) -> Mask:
         """Which of these rows of ``(x, y)`` in metres lie on the grid, its edge included."""
         slack = 1e-6 * max(self.step_m)

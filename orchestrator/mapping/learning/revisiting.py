@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.interfaces import Plan, Situation
+from orchestrator.mapping.sampling.confirming import giving_way
 from orchestrator.mapping.sampling.spreading import fill_gaps, fill_space
 
 # Only a sensor that was read before can show a change, so these are never left out for new ones.
@@ -57,7 +58,7 @@ def with_checks(plan: Plan, checks: Indices, situation: Situation, rng: np.rando
     added = checks[allowed[checks] & ~np.isin(checks, plan.sensors)][:room]
     if not len(added):
         return plan
-    dropped = rng.choice(yielding, min(len(added), len(yielding)), replace=False)
+    dropped = giving_way(plan, yielding, min(len(added), len(yielding)), rng)
     sensors, scores = np.delete(plan.sensors, dropped), np.delete(plan.scores, dropped)
     return Plan(np.append(sensors, added), np.append(scores, np.ones(len(added))), plan.probability)
 

@@ -124,4 +124,6 @@ class Innovations:
         some = members[: 2 * WINDOWS[-1]]
         z = sign * self.z[some]
         own_evidence = np.minimum(z, np.sort(z)[-MIN_SENSORS]).sum() / self._spread(some[None])[0]
-        return Patch(members, int(centre), float(difference), float(min(evidence[members].max(), own_evidence)))
+        return Patch(
+            members, int(centre), float(difference), float(min(evidence[members].max(), own_evidence))
+        )

@@ -12,7 +12,15 @@ from scipy.spatial import KDTree
 
 from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.data.scans import MIN_POSITIONS, Scans
-from orchestrator.mapping.locating.position import DRAWS, Position, Surveyed, centroid, locate
+from orchestrator.mapping.locating.position import (
+    CEILING_M,
+    DRAWS,
+    USUAL_HEIGHT,
+    Position,
+    Surveyed,
+    centroid,
+    locate,
+)
 from orchestrator.mapping.locating.search import find_sources
 from orchestrator.mapping.locating.sources import Sources, add_powers
 
@@ -28,6 +36,9 @@ LEAST_SLOPE = 10.0
 PEAK_SPREAD_DB = 8.0
 # The doubt about the power of one source among several.
 LEVEL_DOUBT_DB = 1.5
+# Shadowing of 4 or 5 dB can lift a neighbourhood, and a weak source then fits it. A source is reported only
+# if it is the strongest, or if it lifts a reading this far over all the others.
+DISTINCT_DB = 12.0
 
 
 @dataclass(frozen=True)
@@ -105,19 +116,25 @@ class Locator:
     def _with_doubt(
         self, best: Sources, xy: Floats, levels: Floats, floor: int
     ) -> tuple[Sources, list[Position]]:
-        """Each source is located with the others held at their best fit."""
+        """Each source is located with the others held at their best fit. The positions are of the distinct ones."""
         parts, surveyed, rng = best.each(xy)[0], self._surveyed[floor], np.random.default_rng(0)
-        xyz, powers, found = np.repeat(best.xyz, DRAWS + 1, 0), np.repeat(best.levels, DRAWS + 1, 0), []
+        xyz, powers, distinct = np.repeat(best.xyz, DRAWS + 1, 0), np.repeat(best.levels, DRAWS + 1, 0), []
         for number, place in enumerate(best.xyz[0]):
             others = add_powers(np.where(np.arange(len(parts))[:, None] == number, -1e4, parts), best.floor)
             spread = float(surveyed.tree.query(place[:2], k=[min(4, surveyed.tree.n)])[0][0]) + 0.01
-            found.append(
-                locate(xy, levels, surveyed, place[:2], spread, best.slope, (others, parts[number], place))
+            found = locate(
+                xy, levels, surveyed, place[:2], spread, best.slope, (others, parts[number], place)
             )
             order = rng.permutation(DRAWS)
-            xyz[1:, number] = found[-1].xyz[order]
-            powers[1:, number] += found[-1].gains[order]
-        return replace(best, xyz=xyz, levels=powers + LEVEL_DOUBT_DB * rng.normal(size=powers.shape)), found
+            xyz[1:, number], powers[1:, number] = found.xyz[order], powers[1:, number] + found.gains[order]
+            if (
+                parts[number].max() == parts.max()
+                or (np.minimum(levels, parts[number]) - others).max() > DISTINCT_DB
+            ):
+                distinct.append(found)
+        return replace(
+            best, xyz=xyz, levels=powers + LEVEL_DOUBT_DB * rng.normal(size=powers.shape)
+        ), distinct
 
     def _readings(self, transmitter: int) -> tuple[Indices, Floats]:
         """Levels are from their mean, and rounded, so that an offset on all readings changes no bit."""
@@ -138,10 +155,12 @@ class Locator:
 
     @cached_property
     def _surveyed(self) -> list[Surveyed]:
+        height = float(np.clip(CEILING_M / self.scans.side_m, USUAL_HEIGHT, 10 * USUAL_HEIGHT))
         gaps = [each.gap_m / self.scans.side_m for each in self.scans.on_floors]
         trees = [KDTree(self._xy[each.rows]) for each in self.scans.on_floors]
         return [
-            Surveyed(tree, round(gap, 8), 10 * self._reach) for tree, gap in zip(trees, gaps, strict=True)
+            Surveyed(tree, round(gap, 8), 10 * self._reach, height)
+            for tree, gap in zip(trees, gaps, strict=True)
         ]
 
     @cached_property

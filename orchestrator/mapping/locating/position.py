@@ -12,13 +12,14 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import expit, log_ndtr, ndtri
 
-from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.arrays import Floats, Indices
 from orchestrator.mapping.data.scale import DB_PER_NEPER
 
 DRAWS = 16
-NEAREST_READINGS = 40
-# The prior of the height over the receivers: a ceiling in an office, or a mast in a town.
-USUAL_HEIGHT, HEIGHT_SPREAD = 0.015, 0.9
+# So many readings count. In a dense survey they thin out with distance, so that they reach this far.
+NEAREST_READINGS, REACH = 40, 0.25
+# The prior of the height over the receivers: a mast in a town, or at least a ceiling's.
+USUAL_HEIGHT, CEILING_M, HEIGHT_SPREAD = 0.015, 2.0, 0.8
 # The prior of the fall in dB for each tenfold distance, and of the scatter about it, worth so many readings.
 SLOPE_SPREAD = 7.0
 SCATTER_DB, SCATTER_READINGS = 4.5, 6
@@ -31,9 +32,9 @@ TEMPERING = 0.6
 # This is the probability of that, and how far behind the gap the source then usually stands.
 HIDDEN, HIDDEN_RANGE = 0.5, 0.12
 # The prior over positions falls with this power of the squared distance from the strongest readings. The
-# radius allows for all that this leaves open. The estimate takes a steeper prior, and goes only this share of
+# radius allows for all that this leaves open. The draws take a steeper prior, and the estimate goes only this share of
 # the way from those readings unless the evidence is clear: on real sites that misses by least.
-TAIL, CLOSE_TAIL, SHARE = 1.4, 2.9, 0.5
+TAIL, CLOSE_TAIL, SHARE = 1.75, 2.9, 0.5
 _RINGS, _RAYS = 24, 16
 _GOLDEN = 0.6180339887498949
 _TURNS = np.exp(2j * np.pi * (np.arange(_RAYS) + _GOLDEN * np.arange(_RINGS)[:, None]) / _RAYS)
@@ -42,11 +43,15 @@ _HEIGHTS = np.exp(HEIGHT_SPREAD * ndtri((np.arange(_RINGS * _RAYS) * 0.754877666
 
 @dataclass(frozen=True)
 class Surveyed:
-    """The scans of a floor, and the distance from them within which ground counts as walked."""
+    """The scans of a floor, and the distance from them within which ground counts as walked.
+
+    A source is at most ``farthest`` away, and usually at ``height`` over the receivers.
+    """
 
     tree: KDTree
     gap: float
     farthest: float
+    height: float
 
 
 @dataclass(frozen=True)
@@ -90,11 +95,11 @@ def locate(
     Among other sources, ``others`` has the level of those at each reading, and this one's level and
     place by the best fit.
     """
-    near = np.argsort(((xy - start) ** 2).sum(axis=1), kind="stable")[:NEAREST_READINGS]
+    near = _around(xy, start)
     evidence = _Evidence(xy[near], levels[near], slope, others and (others[0][near], others[1][near]))
 
     def posterior(centre: Floats, finest: float) -> tuple[Floats, Floats, Floats, Floats, float]:
-        xyz, areas = _rings(centre, finest, surveyed.farthest)
+        xyz, areas = _rings(centre, finest, surveyed)
         log_likelihood, nearness, scatter_db = evidence.at(xyz)
         # Readings that follow a power law closely have met no walls.
         rough = min(scatter_db / SCATTER_DB, 1.0) ** 2
@@ -107,10 +112,9 @@ def locate(
         # The rings are too coarse where the weight lies.
         top = int(weights.argmax())
         xyz, areas, weights, nearness, rough = posterior(xyz[top, :2], float(np.sqrt(areas[top])) / 6)
-    drawn = np.searchsorted(np.cumsum(weights), (np.arange(DRAWS) + 0.5) / DRAWS)
-    estimate = _median(
-        xyz[:, :2], weights * (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** (TAIL - CLOSE_TAIL)
-    )
+    close = weights * (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** (TAIL - CLOSE_TAIL)
+    drawn = np.searchsorted(np.cumsum(close), close.sum() * (np.arange(DRAWS) + 0.5) / DRAWS)
+    estimate = _median(xyz[:, :2], close / close.sum())
     estimate += (
         (start - estimate) * rough * (1 - SHARE) / (1 + ((start - estimate) ** 2).sum() / (2 * spread) ** 2)
     )
@@ -122,6 +126,17 @@ def locate(
     radius = distance[order[np.searchsorted(np.cumsum(weights[order]), 0.9 * weights.sum())]]
     gains = slope * (evidence.at(others[2][None])[1] - nearness[drawn]) if others else np.zeros(DRAWS)
     return Position(estimate, float(np.hypot(radius, USUAL_HEIGHT)), xyz[drawn], gains)
+
+
+def _around(xy: Floats, start: Floats) -> Indices:
+    squares = ((xy - start) ** 2).sum(axis=1)
+    order, within = np.argsort(squares, kind="stable"), int((squares < REACH**2).sum())
+    if within <= NEAREST_READINGS:
+        return order[:NEAREST_READINGS]
+    steps = np.arange(NEAREST_READINGS)
+    return np.asarray(
+        order[steps + ((within - NEAREST_READINGS) * (steps / NEAREST_READINGS) ** 3).astype(np.intp)]
+    )
 
 
 class _Evidence:
@@ -169,12 +184,12 @@ def _share(own: Floats, others: Floats) -> Floats:
     return np.asarray(expit((own - others) / DB_PER_NEPER))
 
 
-def _rings(centre: Floats, finest: float, farthest: float) -> tuple[Floats, Floats]:
+def _rings(centre: Floats, finest: float, surveyed: Surveyed) -> tuple[Floats, Floats]:
     """Positions on ever wider rings, each with a height from the prior; and the area that each stands for."""
-    edges = finest * np.sinh(np.linspace(0, np.arcsinh(farthest / finest), _RINGS + 1))
+    edges = finest * np.sinh(np.linspace(0, np.arcsinh(surveyed.farthest / finest), _RINGS + 1))
     places = centre @ [1, 1j] + (((edges[1:] + edges[:-1]) / 2)[:, None] * _TURNS).ravel()
     areas = np.repeat(np.pi * np.diff(edges**2) / _RAYS, _RAYS)
-    return np.column_stack([places.real, places.imag, USUAL_HEIGHT * _HEIGHTS]), areas
+    return np.column_stack([places.real, places.imag, surveyed.height * _HEIGHTS]), areas
 
 
 def _median(xy: Floats, weights: Floats) -> Floats:

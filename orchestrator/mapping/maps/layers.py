@@ -30,6 +30,8 @@ _BLANKS = {
     "covered": 0,
 }
 CELL_ARRAYS = tuple(_BLANKS)
+# A map from an older store lacks these.
+OPTIONAL_ARRAYS = ("uplift", "rmse")
 
 Counts = NDArray[np.int32]
 
@@ -91,7 +93,8 @@ class Layers:
     is the lead of the best, in dB or the linear unit, and NaN without a second. ``covered`` counts the
     transmitters that reach ``threshold``. ``left_out`` counts the layers with too few readings.
     ``uplift`` is how far a scan's strongest reading is expected above ``values``: of several transmitters
-    that are about as strong, one is mostly read above its level.
+    that are about as strong, one is mostly read above its level. ``rmse`` is the expected error: ``std``
+    without its allowance for improbable transmitters.
     """
 
     floors: tuple[str, ...]
@@ -108,6 +111,7 @@ class Layers:
     covered: Counts
     source: LayerSource = field(repr=False, compare=False)
     uplift: Floats | None = field(default=None, repr=False, kw_only=True)
+    rmse: Floats | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def count(self) -> int:
@@ -128,8 +132,10 @@ class Layers:
         """The same, for one floor only."""
         index = self.floor_index(name)
         arrays = {key: getattr(self, key)[index : index + 1] for key in CELL_ARRAYS}
-        uplift = None if self.uplift is None else self.uplift[index : index + 1]
-        return replace(self, floors=(name,), uplift=uplift, **arrays)
+        arrays |= {
+            key: own[index : index + 1] for key in OPTIONAL_ARRAYS if (own := getattr(self, key)) is not None
+        }
+        return replace(self, floors=(name,), **arrays)
 
     def strongest(self) -> tuple[Floats, Floats, Mask]:
         """The ``values``, ``std`` and ``far`` of the floor that is strongest in each cell."""

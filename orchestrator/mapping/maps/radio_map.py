@@ -120,8 +120,16 @@ class RadioMap:
         )
         found = replace(found, age=self.age, memory=self.memory)
         if chosen is None:
-            on_floor = {name: each for name, each in self.visits.items() if each.layers and str(floor) in each.layers.floors}
-            found = replace(found, draws=self.draws, visits={name: each.layer(None, floor) for name, each in on_floor.items()})
+            on_floor = {
+                name: each
+                for name, each in self.visits.items()
+                if each.layers and str(floor) in each.layers.floors
+            }
+            found = replace(
+                found,
+                draws=self.draws,
+                visits={name: each.layer(None, floor) for name, each in on_floor.items()},
+            )
         rows = [self.layers.floor_index(str(floor))] if self.layers and floor is not None else slice(None)
         gap_m, audible = (None if cells is None else cells[rows] for cells in (self.gap_m, self.audible))
         found = replace(found, plans=self.plans, threshold=self.threshold, gap_m=gap_m, audible=audible)
@@ -133,11 +141,12 @@ class RadioMap:
         return replace(found, quality=quality)
 
     def errors_from_std(self) -> tuple[float | None, float | None]:
-        """The root mean square of ``std`` over the site's surveyed cells, and over its extrapolated ones."""
+        """The root mean square of the cells' errors over the site's surveyed cells, and over its extrapolated ones."""
         std, far = (self.layers or self).std, (self.layers or self).far
         if std is None:
             return None, None
-        inside = ~np.isnan(std)
+        inside, expected = ~np.isnan(std), (self.layers or self).rmse
+        std = std if expected is None else expected
         near = ~far if self.heard is None else ~far & (self.heard >= MIN_HEARD)
         usual, extrapolated = (
             float(np.sqrt(np.mean(std[cells] ** 2))) if cells.any() else None

@@ -7,7 +7,6 @@ from typing import cast
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.model.terms import Inputs
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.positions import nearest
 from orchestrator.mapping.model.calibration import local_factors, taper, usual_factor
@@ -17,6 +16,7 @@ from orchestrator.mapping.model.kernel import Kernel, Observations
 from orchestrator.mapping.model.patches import Patches
 from orchestrator.mapping.model.signal import Signal
 from orchestrator.mapping.model.solver import Solver
+from orchestrator.mapping.model.terms import Inputs
 
 # For finding the telling readings, the next floor is as far as this many gaps between scans.
 FLOOR_GAPS = 3.0
@@ -127,7 +127,9 @@ class Field:
         solver = Solver(kernel, evidence.observations, evidence.patches, repeated=bool(missed.any()))
         for left in reversed(range(PASSES if missed.any() else 0)):
             mean, variance = solver.leave_one_out()
-            own = replace(detection, rate=detection.for_one(mean - bounds, variance, missed, evidence.lone, own.rate))
+            own = replace(
+                detection, rate=detection.for_one(mean - bounds, variance, missed, evidence.lone, own.rate)
+            )
             known = own.stand_ins(solver.observations, missed, evidence.lone, bounds, mean, variance)
             solver = solver.with_observations(known, last=not left)
         self._kernel, self._solver = kernel, cast(Solver | None, solver)
@@ -143,7 +145,9 @@ class Field:
     @property
     def solver(self) -> Solver:
         if self._solver is None:
-            known = replace(self._evidence.observations, points=self.signal.inputs(self.rows.xy_m, self.rows.floor))
+            known = replace(
+                self._evidence.observations, points=self.signal.inputs(self.rows.xy_m, self.rows.floor)
+            )
             self._solver = Solver(self._kernel, known, self._evidence.patches)
         return self._solver
 

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.grid import Grid
 from orchestrator.mapping.data.positions import evenly
 from orchestrator.mapping.data.scans import Scans
 from orchestrator.mapping.locating.locator import Location, Locator
@@ -41,7 +42,7 @@ class Posterior:
     """Nothing is worked out before it is needed, so that a stored map opens at once.
 
     ``path_loss`` looks for sources in readings that are decibels. ``known`` are the shared parameters, if
-    they were fitted before.
+    they were fitted before. The centres of a ``grid`` stand for their cells, and never for a reading there.
     """
 
     scans: Scans
@@ -49,6 +50,7 @@ class Posterior:
     path_loss: bool = True
     spots: Spots = field(default_factory=Spots)
     known: Shared | None = None
+    grid: Grid | None = None
     _added: tuple[Points, Floats] | None = None
 
     def predict(self, points: Points) -> Prediction:
@@ -166,6 +168,8 @@ class Posterior:
         found = self._shown(own, points, mean, variance, noise, unsurveyed)
         # At the very position of a reading its fading is known. Files round positions to centimetres.
         read = distance[:, 0] <= min(0.02 / self.scans.side_m, 1e-4)
+        if self.grid is not None and read.any():
+            read[read] = ~self.grid.is_centre(points.xy_m[read])
         found = replace(
             found, value=np.where(read, own.rows.levels[row[:, 0]], found.value), read=read.astype(float)
         )
@@ -191,7 +195,12 @@ class Posterior:
                 level - self.scans.weakest_db[points.floor], variance - unsurveyed**2
             )
             if own.as_heard:
-                share = -np.expm1(-audible / RARELY) / -np.expm1(-1 / RARELY)
+                # On unsurveyed ground it shows the true level too: ignorance must not raise the map.
+                share = (
+                    np.expm1(-audible / RARELY)
+                    / np.expm1(-1 / RARELY)
+                    * (1 - unsurveyed / UNSURVEYED_DB) ** 2
+                )
                 value = level + share * rise
                 square = (
                     share * (if_heard + unsurveyed**2)

@@ -67,12 +67,21 @@ def learn(kernel: Kernel, sample: list[Evidence]) -> Shared:
     return Shared(dict(kernel.values), detection, usual_factor(squared_z))
 
 
-def _with_stand_ins(sample: list[Evidence], kernel: Kernel, detection: Detection) -> tuple[list[Evidence], Detection]:
+def _with_stand_ins(
+    sample: list[Evidence], kernel: Kernel, detection: Detection
+) -> tuple[list[Evidence], Detection]:
     """The misses as this kernel takes them, and the detection that fits those."""
     found, parts = [], []
     for each in sample:
         field, rows, bounds = Field(each, kernel, detection), each.rows.missed, each.bounds
         found.append(field.evidence)
         mean, variance = field.held_out
-        parts.append(((each.observations.values - bounds)[~rows], (mean - bounds)[rows], variance[rows], each.lone[rows]))
+        parts.append(
+            (
+                (each.observations.values - bounds)[~rows],
+                (mean - bounds)[rows],
+                variance[rows],
+                each.lone[rows],
+            )
+        )
     return found, Detection.fitted(*map(np.concatenate, zip(*parts, strict=True)))

@@ -143,7 +143,8 @@ class Signal:
             points |= self._path_loss(xy, floor)
             points["path"] -= self._centre[0]
             points["storeys"] -= self._centre[1]
-            above_usual = np.minimum(points["path"], self._centre[2]) + round(
+            # Beyond the range of the readings, nothing says that the path loss goes on bending.
+            above_usual = np.clip(points["path"], *self._centre[2]) + round(
                 self.mean_db - self.scans.mean_db, 6
             )
             points["strength"] = np.tanh(above_usual / USUAL_STD_DB)
@@ -176,13 +177,17 @@ class Signal:
         return np.asarray(rows[:: len(rows) // 500 + 1])
 
     @cached_property
-    def _centre(self) -> tuple[float, float, float]:
-        """The mean path loss and storeys at its readings, and how far the path rises above that among them."""
+    def _centre(self) -> tuple[float, float, tuple[float, float]]:
+        """The mean path loss and storeys at its readings, and the range of the path about that."""
         columns = self._path_loss(
             self.scans.plane(self.scans.xy_m[self._heard]), self.scans.floor[self._heard]
         )
         path = columns["path"]
-        return float(path.mean()), float(columns["storeys"].mean()), float(path.max() - path.mean())
+        return (
+            float(path.mean()),
+            float(columns["storeys"].mean()),
+            (path.min() - path.mean(), path.max() - path.mean()),
+        )
 
     @cached_property
     def prior_scale(self) -> tuple[float, float]:

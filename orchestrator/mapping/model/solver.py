@@ -63,7 +63,9 @@ class Solver:
     One that is to be ``repeated`` with other observations keeps its matrices of covariance.
     """
 
-    def __init__(self, kernel: Kernel, observations: Observations, patches: Patches, *, repeated: bool = False) -> None:
+    def __init__(
+        self, kernel: Kernel, observations: Observations, patches: Patches, *, repeated: bool = False
+    ) -> None:
         self.repeated = repeated
         self.kernel, self.observations, self.patches = kernel, observations, patches
         points = observations.points

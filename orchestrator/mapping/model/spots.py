@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.mapping.interfaces import Z_90
 from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.interfaces import Z_90
 from orchestrator.mapping.model.prediction import Points, Prediction
 
 ANY = -1
@@ -58,11 +58,17 @@ class Spots:
             rise=np.maximum(found.rise, rise),
         )
 
-    def _height(self, spots: Indices, xy_m: Floats, found: Prediction, scans: KDTree) -> tuple[Floats, Floats]:
+    def _height(
+        self, spots: Indices, xy_m: Floats, found: Prediction, scans: KDTree
+    ) -> tuple[Floats, Floats]:
         """How far the nearest spot would lift each point, and the probability that it does."""
         distance_m, nearest = KDTree(self.points.xy_m[spots]).query(xy_m)
         spot, past_m = spots[nearest], np.maximum(distance_m - self.core_m, 0.0)
-        height = np.where(np.isnan(self.levels[spot]), self.rises[spot] + Z_90 * found.error, self.levels[spot] - found.value)
+        height = np.where(
+            np.isnan(self.levels[spot]),
+            self.rises[spot] + Z_90 * found.error,
+            self.levels[spot] - found.value,
+        )
         height = np.maximum(height - SLOPE_DB * np.log10(1 + past_m / max(self.core_m, 1e-9)), 0.0)
         rows = np.flatnonzero(height)
         # The spot may be one of the scans, and then the next of those counts.

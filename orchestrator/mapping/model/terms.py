@@ -87,7 +87,9 @@ class Decay:
         for at in range(1, start):
             # Points share a few floors or times, and one row serves all that have the same.
             own = rows[:, at]
-            distinct, which = (own[:1], np.s_[:]) if (own == own[0]).all() else np.unique(own, return_inverse=True)
+            distinct, which = (
+                (own[:1], np.s_[:]) if (own == own[0]).all() else np.unique(own, return_inverse=True)
+            )
             gaps = np.abs(distinct[:, None] - columns[:, at]).astype(np.float32)
             alike = np.exp(np.maximum(-gaps, _LOWEST_EXPONENT)) if at <= len(self.fades) else gaps == 0
             factor = factor * alike[which]
@@ -97,7 +99,9 @@ class Decay:
         other = -2 * columns[:, start:]
         other[:, -2], other[:, -1] = 1.0, columns[:, -2] + smoothness**2
         # Squared distances as a product, which must have double precision.
-        matrix: Matrix = np.matmul(rows[:, start:], other.T, out=np.empty((len(rows), len(other)), np.float32))
+        matrix: Matrix = np.matmul(
+            rows[:, start:], other.T, out=np.empty((len(rows), len(other)), np.float32)
+        )
         np.abs(matrix, out=matrix)
         np.sqrt(matrix, out=matrix)
         np.subtract(np.float32(smoothness), matrix, out=matrix)

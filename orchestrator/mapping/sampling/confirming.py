@@ -33,9 +33,20 @@ class ConfirmingOutliers:
         yielding = np.flatnonzero(~np.isin(plan.sensors, checks))
         added = checks[~np.isin(checks, plan.sensors)][: min(room, len(yielding))]
         sensors, scores = plan.sensors.copy(), plan.scores.copy()
-        replaced = rng.choice(yielding, len(added), replace=False)
+        replaced = giving_way(plan, yielding, len(added), rng)
         sensors[replaced], scores[replaced] = added, 1.0
         return Plan(sensors, scores, plan.probability)
+
+
+def giving_way(plan: Plan, among: Indices, count: int, rng: np.random.Generator) -> Indices:
+    """So many of these entries of a plan, to make room for checks. The surer one was to be woken, the less likely.
+
+    A sensor whose probability was 1 stands at a peak, and losing it can cost more than all checks gain.
+    """
+    if not count:
+        return among[:0]
+    chances = 1.000001 - np.clip(plan.scores[among], 0.0, 1.0)
+    return np.asarray(rng.choice(among, count, replace=False, p=chances / chances.sum()))
 
 
 def sensors_to_check(situation: Situation, screening: Screening) -> Indices:

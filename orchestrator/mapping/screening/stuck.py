@@ -55,8 +55,12 @@ def _spikes(xy_m: Floats, levels_db: Floats, positions: DistinctPositions) -> li
     # A receiver that reports in coarse steps repeats every value, and none of them stands out.
     window_db = max(BESIDE_DB, 1.5 * np.median(np.diff(values)) if len(values) > 1 else 0.0)
     spikes, gaps = [], np.abs(values - values[common, None])
-    for at in common[counts[common] >= SPIKE * np.where((gaps > 0) & (gaps <= window_db), counts, 1).max(axis=1)]:
-        cells = np.floor((xy_m[levels_db == values[at]] - xy_m.min(axis=0)) / positions.reach_m() * CELLS_ACROSS)
+    for at in common[
+        counts[common] >= SPIKE * np.where((gaps > 0) & (gaps <= window_db), counts, 1).max(axis=1)
+    ]:
+        cells = np.floor(
+            (xy_m[levels_db == values[at]] - xy_m.min(axis=0)) / positions.reach_m() * CELLS_ACROSS
+        )
         spikes += [float(values[at])] * (len(np.unique(cells, axis=0)) >= MIN_CELLS)
     return spikes[:MAX_VALUES]
 
