@@ -37,7 +37,7 @@ nav:
       - MQTT protocol: protocol.md
       - Conventions: conventions.md
   - Explanation:
-      - From readings to a map: kriging.md
+      - The model: model.md
       - Accuracy and speed: accuracy.md
       - Memory and changes: memory.md
       - The paper: method.md

@@ -27,8 +27,9 @@ async def run_campaign(
 ) -> RunResult:
     """Discover the site's fleet, read it in rounds, make the map and publish it.
 
-    ``strategy`` and ``method`` take the place of those that ``campaign`` names. Its ``target_error`` still holds.
-    Raises ``BrokerError`` if the broker cannot be reached, and ``NoMapError`` if too few sensors answer.
+    ``strategy`` and ``method`` take the place of those that ``campaign`` names. Its ``target_error`` still
+    holds. Raises ``BrokerError`` if the broker cannot be reached, and ``NoMapError`` if too few sensors
+    answer.
     """
     if campaign.prior and method:
         require_kriging(method)

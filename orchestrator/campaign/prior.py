@@ -7,7 +7,10 @@ from orchestrator.mapping.priors.prior import Prior
 
 
 def read_campaign_prior(path: Path, transmitters: Sequence[str] | None) -> Prior:
-    """As its file has it now. Of a file with several transmitters, the campaign's only one or else the strongest."""
+    """As its file has it now.
+
+    Of a file with several transmitters, the campaign's only one or else the strongest.
+    """
     # The one import from a higher layer: a prior may be any survey file, and only formats reads those.
     from orchestrator.formats.inputs.priors import read_prior
 

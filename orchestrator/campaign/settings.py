@@ -188,7 +188,10 @@ class Campaign(BaseModel):
         return read_mask(self.mask) if self.mask else None, read_plans(self.plan, self.plan_size)
 
     def prior_map(self) -> Prior | None:
-        """The prior, as its file has it now. One that is unusable, or that the method rules out, is an InputError."""
+        """The prior, as its file has it now.
+
+        One that is unusable, or that the method rules out, is an InputError.
+        """
         if self.prior is None:
             return None
         require_kriging(self.method)

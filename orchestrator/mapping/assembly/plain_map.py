@@ -117,7 +117,10 @@ def _sources(site: SiteModel, estimate: Estimate, far: Mask, inside: Mask) -> li
 
 
 def _located(site: SiteModel, peaks_m: Floats) -> Mask:
-    """Shadowing makes peaks too. Where the locator has found sources, only the peak nearest to each is one."""
+    """Shadowing makes peaks too.
+
+    Where the locator has found sources, only the peak nearest to each is one.
+    """
     locations = site.posterior.locations(int(site.scans.listed[0]))
     if not (locations and len(peaks_m)):
         return np.ones(len(peaks_m), bool)

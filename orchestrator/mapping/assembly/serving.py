@@ -51,7 +51,10 @@ class Serving:
 def serving(
     posterior: Posterior, predict: Predict, floor: int, xy_m: Floats, lone: Spots, threshold_db: float
 ) -> Serving:
-    """``predict`` stands in for the posterior's. ``lone`` are strong readings of transmitters that have no layer."""
+    """``predict`` stands in for the posterior's.
+
+    ``lone`` are strong readings of transmitters that have no layer.
+    """
     starts = range(0, max(len(xy_m), 1), _CHUNK)
     parts = [
         vars(_serving(posterior, predict, floor, xy_m[at : at + _CHUNK], lone, threshold_db)) for at in starts
@@ -139,7 +142,8 @@ def _contenders(
 
 
 def _strongest_reading(scans: Scans, found: Prediction, strongest: Prediction) -> tuple[Floats, Floats]:
-    """The mean and the root mean square of a scan's strongest reading less the strongest value, by simulation.
+    """The mean and the root mean square of a scan's strongest reading less the strongest value, by
+    simulation.
 
     A scan may miss the best server, or hear another above it. On unsurveyed ground it may also hear a
     transmitter that no scan has heard: as strong as the usual best server, and as likely as that two scans

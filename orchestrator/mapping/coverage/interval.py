@@ -16,7 +16,8 @@ from orchestrator.mapping.maps.draws import COUNT, Draws, probes
 from orchestrator.mapping.maps.radio_map import RadioMap
 
 # Every probability rests on one set of fitted parameters, which may be off for all cells at once. As a share
-# of each cell's standard deviation, that part is about this over the root of the readings, and at least the second.
+# of each cell's standard deviation, that part is about this over the root of the readings, and at least the
+# second.
 COMMON, LEAST_COMMON = 0.7, 0.02
 _MAX_CELLS = 3000
 

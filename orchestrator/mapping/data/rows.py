@@ -24,7 +24,10 @@ def is_layered(readings: Readings) -> bool:
 
 
 def layers_of(readings: Readings) -> list[Indices]:
-    """The rows of each transmitter on each floor. Scans that heard nothing join a floor's main transmitter."""
+    """The rows of each transmitter on each floor.
+
+    Scans that heard nothing join a floor's main transmitter.
+    """
     (ids, transmitter), (floors, floor) = coded(readings.transmitters), coded(readings.floors)
     if len(ids) > 1 and ids[0] == "":
         counts = np.zeros((len(floors), len(ids)))

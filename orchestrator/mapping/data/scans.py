@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -37,10 +38,10 @@ class Scans:
     ``levels`` of so many readings, and their ``errors`` if they are estimates. ``misses`` has the same shape,
     and the floor under which a named transmitter was reported. A ``silent`` scan reported that it heard
     nothing. ``bounds`` is the receiver's floor in each scan, and ``weakest_db`` its usual one on each floor.
-    ``mapped`` marks the layers, by transmitter and floor, and ``left_out`` counts those with too few readings.
-    ``repeat_variance`` is the usual scatter of repeats at one position, and ``range`` that of all readings
-    in their own unit. Unless they ``heard_any``, the floors stand in for levels, so that there is a map.
-    ``is_radio`` says that levels are decibels of power, which fall with the log of distance.
+    ``mapped`` marks the layers, by transmitter and floor, and ``left_out`` counts those with too few
+    readings. ``repeat_variance`` is the usual scatter of repeats at one position, and ``range`` that of all
+    readings in their own unit. Unless they ``heard_any``, the floors stand in for levels, so that there is a
+    map. ``is_radio`` says that levels are decibels of power, which fall with the log of distance.
     """
 
     ids: list[str]
@@ -98,7 +99,8 @@ class Scans:
         )
 
         def table(among: Mask) -> tuple[csc_array, Indices, Indices]:
-            """The counts; and those rows, in an order that fixes the last bit of a sum, with their entries."""
+            """The counts; and those rows, in an order that fixes the last bit of a sum, with their
+            entries."""
             order = np.flatnonzero(among)[np.lexsort((levels[among], pair[among]))]
             pairs, entry, counts = np.unique(pair[order], return_inverse=True, return_counts=True)
             starts = np.searchsorted(pairs // len(keys), np.arange(len(ids) + 1))
@@ -163,7 +165,8 @@ class Scans:
         return slice(*self.counts.indptr[transmitter : transmitter + 2])
 
     def missed_by(self, transmitter: int) -> tuple[Indices, Floats]:
-        """The scans that say that they did not hear the transmitter, and the level that it was under in each."""
+        """The scans that say that they did not hear the transmitter, and the level that it was under in
+        each."""
         bounds = np.where(self.silent | (self.listing != "partial"), self.bounds, np.nan)
         bounds = np.maximum(bounds, self.strongest_db - self.window_db)
         own = self.counts.indices[self.entries(transmitter)]
@@ -233,7 +236,7 @@ class Scans:
     @cached_property
     def on_floors(self) -> list["Ground"]:
         starts = np.searchsorted(self.floor, np.arange(len(self.floors) + 1))
-        return [Ground.of(self.xy_m, slice(*ends)) for ends in zip(starts, starts[1:], strict=False)]
+        return [Ground.of(self.xy_m, slice(*ends)) for ends in pairwise(starts)]
 
     @cached_property
     def spacing_m(self) -> Floats:
@@ -247,7 +250,10 @@ class Scans:
 
     @cached_property
     def side_m(self) -> float:
-        """About the side of the surveyed ground. It is rounded, so that a shift of the origin changes no bit."""
+        """About the side of the surveyed ground.
+
+        It is rounded, so that a shift of the origin changes no bit.
+        """
         return float(f"{DistinctPositions.of(self.xy_m).reach_m():.6g}")
 
     def plane(self, xy_m: Floats) -> Floats:
@@ -259,8 +265,8 @@ class Scans:
 class Ground:
     """The scans of one floor, which are these ``rows`` of all.
 
-    ``gap_m`` is the usual distance to the second neighbour. ``widest_m`` is that of the sparser scans to their
-    fourth: held-out readings have tested no wider gap.
+    ``gap_m`` is the usual distance to the second neighbour. ``widest_m`` is that of the sparser scans to
+    their fourth: held-out readings have tested no wider gap.
     """
 
     rows: slice
@@ -278,7 +284,10 @@ class Ground:
 
 
 def _receiver_floor(levels: Floats, heard: Mask, here: Mask) -> float:
-    """The usual one that was reported, or else nearly the weakest reading. Floors may have other receivers."""
+    """The usual one that was reported, or else nearly the weakest reading.
+
+    Floors may have other receivers.
+    """
     if not heard.all():
         return float(np.median(levels[~heard & (here | heard[here].all())]))
     return float(np.quantile(levels[here | (here.sum() < MIN_FOR_FLOOR)], 0.005, method="lower"))

@@ -1,9 +1,9 @@
 """The time terms of the model: how a layer behaves from run to run, as learned from its own readings.
 
-A reading is the sum of its sensor's lasting level, a change of the whole site, a change that neighbours share,
-a change of the sensor's own, and noise. The changes fade in time. A level that is not settled yet is itself a
-spatial field plus an offset. Levels are in dB or a like scale, distances in units of the site's side, and
-time in runs.
+A reading is the sum of its sensor's lasting level, a change of the whole site, a change that neighbours
+share, a change of the sensor's own, and noise. The changes fade in time. A level that is not settled yet is
+itself a spatial field plus an offset. Levels are in dB or a like scale, distances in units of the site's
+side, and time in runs.
 """
 
 from collections.abc import Sequence
@@ -51,7 +51,10 @@ FORGETTING = 0.08
 def inputs(
     sensors: Indices, xy: Floats, runs: Floats, level_variance: Floats, counts: Floats | float = 1.0
 ) -> Inputs:
-    """``level_variance`` is NaN where the sensor's level is not settled. A row is the mean of ``counts`` readings."""
+    """``level_variance`` is NaN where the sensor's level is not settled.
+
+    A row is the mean of ``counts`` readings.
+    """
     return Inputs(
         xy=xy,
         sensor=sensors.astype(float),

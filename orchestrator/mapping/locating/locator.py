@@ -116,7 +116,10 @@ class Locator:
     def _with_doubt(
         self, best: Sources, xy: Floats, levels: Floats, floor: int
     ) -> tuple[Sources, list[Position]]:
-        """Each source is located with the others held at their best fit. The positions are of the distinct ones."""
+        """Each source is located with the others held at their best fit.
+
+        The positions are of the distinct ones.
+        """
         parts, surveyed, rng = best.each(xy)[0], self._surveyed[floor], np.random.default_rng(0)
         xyz, powers, distinct = np.repeat(best.xyz, DRAWS + 1, 0), np.repeat(best.levels, DRAWS + 1, 0), []
         for number, place in enumerate(best.xyz[0]):

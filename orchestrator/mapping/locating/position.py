@@ -25,15 +25,15 @@ SLOPE_SPREAD = 7.0
 SCATTER_DB, SCATTER_READINGS = 4.5, 6
 # Before anything is fitted, this share of the scatter is taken for shadowing with this range.
 SHADOWING_SHARE, SHADOWING_RANGE = 0.7, 1 / 15
-# Walls and antenna patterns bend the readings of a whole neighbourhood in ways that a power law does not know.
-# So its likelihood has only this weight.
+# Walls and antenna patterns bend the readings of a whole neighbourhood in ways that a power law does not
+# know. So its likelihood has only this weight.
 TEMPERING = 0.6
 # A signal from ground that nobody walked may come through a door or a gap, and seem to start there.
 # This is the probability of that, and how far behind the gap the source then usually stands.
 HIDDEN, HIDDEN_RANGE = 0.5, 0.12
 # The prior over positions falls with this power of the squared distance from the strongest readings. The
-# radius allows for all that this leaves open. The draws take a steeper prior, and the estimate goes only this share of
-# the way from those readings unless the evidence is clear: on real sites that misses by least.
+# radius allows for all that this leaves open. The draws take a steeper prior, and the estimate goes only this
+# share of the way from those readings unless the evidence is clear: on real sites that misses by least.
 TAIL, CLOSE_TAIL, SHARE = 1.75, 2.9, 0.5
 _RINGS, _RAYS = 24, 16
 _GOLDEN = 0.6180339887498949

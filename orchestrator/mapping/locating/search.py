@@ -22,7 +22,8 @@ MAX_SOURCES = 6
 READINGS_PER_SOURCE = 15
 # The log likelihood that a further source must add. The best of many places gains about 5 by luck.
 MIN_EVIDENCE = 7.0
-# The spreads of the prior: of the noise floor, the slope and the log of the height; of a source's x, y, level.
+# The spreads of the prior: of the noise floor, the slope and the log of the height; of a source's x, y,
+# level.
 _SHARED_SPREAD, _SOURCE_SPREAD = (15.0, 8.0, 0.7), (0.3, 0.3, 30.0)
 _GUESSES = 2
 _MAX_EVALUATIONS = 15

@@ -44,7 +44,8 @@ class Sources:
         return np.hstack([add_powers(self.each(xy[part], rises[part]), self.floor) for part in parts])
 
     def typical(self, xy: Floats, rise: float) -> Floats:
-        """A quick stand-in for the mean of ``total``: the first account, blurred by how far the others lie from it."""
+        """A quick stand-in for the mean of ``total``: the first account, blurred by how far the others lie
+        from it."""
         xyz = self.xyz[:1].copy()
         xyz[..., 2] = np.hypot(
             xyz[..., 2], np.median(np.linalg.norm((self.xyz - xyz)[..., :2], axis=2), axis=0)
@@ -52,7 +53,8 @@ class Sources:
         return add_powers(Sources(xyz, self.levels[:1], self.slope).each(xy, rise), self.floor)[0]
 
     def view(self, xy: Floats) -> tuple[Floats, Floats]:
-        """By the first account: the mean direction and the mean log distance from the sources to each point."""
+        """By the first account: the mean direction and the mean log distance from the sources to each
+        point."""
         offsets = xy - self.xyz[0, :, None, :2]
         distance = np.sqrt((offsets**2).sum(axis=2) + self.xyz[0, :, 2:] ** 2)
         shares = 10 ** (self.levels[0, :, None] / 10) * distance ** (-self.slope / 10)

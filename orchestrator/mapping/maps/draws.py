@@ -18,7 +18,8 @@ _STEP = 1 / 32
 
 @dataclass(frozen=True)
 class Draws:
-    """``errors`` has a row for each sample of the posterior, and a column for each of some ``cells`` of a floor.
+    """``errors`` has a row for each sample of the posterior, and a column for each of some ``cells`` of a
+    floor.
 
     They are in standard deviations of a new reading. Their variance is under 1 by the reading's own noise.
     """

@@ -141,7 +141,8 @@ class RadioMap:
         return replace(found, quality=quality)
 
     def errors_from_std(self) -> tuple[float | None, float | None]:
-        """The root mean square of the cells' errors over the site's surveyed cells, and over its extrapolated ones."""
+        """The root mean square of the cells' errors over the site's surveyed cells, and over its extrapolated
+        ones."""
         std, far = (self.layers or self).std, (self.layers or self).far
         if std is None:
             return None, None

@@ -37,7 +37,9 @@ class BesideKriging:
         prediction = posterior.predict(self.kriged.points(xy_m))
         reference, smooth = in_unit(posterior, prediction), in_unit(posterior, prediction.without_spots())
         values = own.values + reference.values - smooth.values
-        assert reference.std is not None and reference.rmse is not None and smooth.std is not None
+        assert reference.std is not None
+        assert reference.rmse is not None
+        assert smooth.std is not None
         if own.std is not None:
             spot = np.sqrt(np.maximum(reference.std**2 - smooth.std**2, 0.0))
             return Estimate(values, np.hypot(own.std, spot), own.std if own.rmse is None else own.rmse)

@@ -31,7 +31,8 @@ class Kriged:
 
 
 def in_unit(posterior: Posterior, found: Prediction) -> Estimate:
-    """In a linear unit the value is the mean of a reading, which the doubt about unsurveyed ground does not raise."""
+    """In a linear unit the value is the mean of a reading, which the doubt about unsurveyed ground does not
+    raise."""
     scale, (weakest, strongest) = posterior.scans.scale, posterior.scans.range
     if scale.knee is None and scale.step == 1.0:
         return Estimate(found.value, found.std, found.error)

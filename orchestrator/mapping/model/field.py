@@ -192,7 +192,8 @@ class Field:
         return local_factors(self._tree, self.squared_z, self.usual)
 
     def around(self, places: Floats) -> tuple[Floats, Floats, Floats, Indices]:
-        """The factor of calibration and the error of the rows around each place; and the nearest heard rows."""
+        """The factor of calibration and the error of the rows around each place; and the nearest heard
+        rows."""
         distance, row = nearest(self._tree, places, _BLENDED)
         reach = (
             round(

@@ -16,7 +16,8 @@ JITTER = 2e-6
 
 @dataclass(frozen=True)
 class Parameter:
-    """What is believed before the fit: about ``usual``, give or take ``spread``, and from ``least`` to ``most``.
+    """What is believed before the fit: about ``usual``, give or take ``spread``, and from ``least`` to
+    ``most``.
 
     The spread is that of the logarithm, unless the parameter is ``signed``. A spread of 0 fixes it.
     """

@@ -96,7 +96,8 @@ class Posterior:
             )
 
     def leave_one_out(self, transmitter: int = 0) -> tuple[Points, Floats, Prediction]:
-        """The positions where the transmitter was heard, its levels there, and each predicted from all others."""
+        """The positions where the transmitter was heard, its levels there, and each predicted from all
+        others."""
         with self._lock, one_thread():
             own = self._field(transmitter)
             heard, (mean, variance) = ~own.rows.missed, own.held_out
@@ -258,7 +259,10 @@ class Posterior:
 
     @cached_property
     def _sample(self) -> list[Evidence]:
-        """Transmitters of every size. They are chosen by their readings alone, so that names do not matter."""
+        """Transmitters of every size.
+
+        They are chosen by their readings alone, so that names do not matter.
+        """
         scans = self.scans
         sizes, sums = (
             np.diff(scans.counts.indptr),

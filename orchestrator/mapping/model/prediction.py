@@ -33,11 +33,11 @@ class Prediction:
 
     ``level`` is its mean whether it is heard or not, and ``value`` what a map shows. ``error`` is the root
     mean square of the reading about the value. Of that, ``noise`` is the part that no other reading shares,
-    and ``unsurveyed`` the doubt about ground far from the scans. A lone strong reading nearby has added ``lift``
-    to the value, and would add ``rise`` more if it were a transmitter's. A source between the readings
-    would add ``unseen``. ``audible`` is the probability that
-    the signal is strong enough to be heard, and ``heard`` that a scan lists it. ``read`` is 1 at the very
-    position of a reading, whose level the value then is.
+    and ``unsurveyed`` the doubt about ground far from the scans. A lone strong reading nearby has added
+    ``lift`` to the value, and would add ``rise`` more if it were a transmitter's. A source between the
+    readings would add ``unseen``. ``audible`` is the probability that the signal is strong enough to be
+    heard, and ``heard`` that a scan lists it. ``read`` is 1 at the very position of a reading, whose level
+    the value then is.
     """
 
     level: Floats

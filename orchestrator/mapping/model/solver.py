@@ -24,7 +24,8 @@ _KEPT_ENTRIES = 6_000_000
 def inverse_root(matrix: Floats) -> Floats:
     """The lower triangle R with RᵀR = the inverse of a covariance matrix.
 
-    Rounding can leave that of a smooth field without noise indefinite. It then gets the least noise that mends it.
+    Rounding can leave that of a smooth field without noise indefinite. It then gets the least noise that
+    mends it.
     """
     for share in (0.0, 1e-5, 1e-4, 1e-3, 1e-2):
         factor, failed = lapack.dpotrf(

@@ -25,8 +25,8 @@ MAX_PROBABILITY = 0.5
 
 @dataclass(frozen=True)
 class Spots:
-    """Each read ``levels`` in dB, or if that is NaN, ``rises`` above a usual reading. ``probability`` is that of a
-    transmitter, and ``points`` names ``ANY`` one if it is not known.
+    """Each read ``levels`` in dB, or if that is NaN, ``rises`` above a usual reading. ``probability`` is that
+    of a transmitter, and ``points`` names ``ANY`` one if it is not known.
 
     ``core_m`` is as far as a reading can be from the centre of its cell, which must show it in full.
     """

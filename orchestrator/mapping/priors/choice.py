@@ -38,25 +38,27 @@ def with_prior(plain: Posterior, placed: PlacedPrior) -> tuple[Posterior, str | 
             return plain, f"it lies {beyond_m.min():,.0f} m from the nearest reading"
         return (
             plain,
-            f"it takes readings at {MIN_POSITIONS} positions that it covers to test it, and there are {count}",
-        )
-    if placed.lookup.known_beside(scans.xy_m) < MIN_NEW_SHARE * len(heard_m):
-        return plain, "nearly all of its positions have a reading, so it has nothing to add"
-    if not (np.ptp(scans.levels) > 0 and np.ptp(placed.lookup.at(heard_m[beyond_m == 0]).values) > 0):
-        return plain, "it or the signal is the same at all the readings that it covers"
-    guided = plain.with_prior(_fresh_part(plain, placed))
-    gains = np.abs(_held_out_errors(plain)) - np.abs(_held_out_errors(guided))
-    if gains.mean() < EVIDENCE * gains.std() / np.sqrt(len(gains)):
-        return plain, "it predicts the readings no better than they predict each other"
-    return guided, None
+            f"it takes readings at {MIN_POSITIONS} positions that it covers to test it, and there are
+            {count}", ) if placed.lookup.known_beside(scans.xy_m) < MIN_NEW_SHARE * len(heard_m): return
+            plain, "nearly all of its positions have a reading, so it has nothing to add" if not
+            (np.ptp(scans.levels) > 0 and np.ptp(placed.lookup.at(heard_m[beyond_m == 0]).values) > 0): return
+            plain, "it or the signal is the same at all the readings that it covers" guided =
+            plain.with_prior(_fresh_part(plain, placed)) gains = np.abs(_held_out_errors(plain)) -
+            np.abs(_held_out_errors(guided)) if gains.mean() < EVIDENCE * gains.std() / np.sqrt(len(gains)):
+            return plain, "it predicts the readings no better than they predict each other" return guided,
+            None
 
 
 def effect_of(
     plain: Posterior, guided: Posterior, placed: PlacedPrior, cells: Points
 ) -> tuple[PriorEffect, list[str]]:
-    """On these cells, with warnings. The slope and the offset are those of the transmitter that follows it best."""
+    """On these cells, with warnings.
+
+    The slope and the offset are those of the transmitter that follows it best.
+    """
     expected, without = (in_unit(each, each.predict(cells)).rmse for each in (guided, plain))
-    assert expected is not None and without is not None
+    assert expected is not None
+    assert without is not None
     _, slope, offset, xy_m, departures = _best_line(plain.scans, placed)
     effect = PriorEffect(
         placed.prior.name,
@@ -91,7 +93,8 @@ def _best_line(scans: Scans, placed: PlacedPrior) -> tuple[float, float, float, 
 def _line(scans: Scans, placed: PlacedPrior, transmitter: int) -> tuple[float, float, float, Floats, Floats]:
     """The line through a transmitter's readings against the prior, by the median slope between pairs of them.
 
-    It gives the share of their spread that is left, the slope, the offset, and the positions with their departures.
+    It gives the share of their spread that is left, the slope, the offset, and the positions with their
+    departures.
     """
     entries = scans.entries(transmitter)
     some = evenly(entries.stop - entries.start, _MAX_PROBES)

@@ -15,7 +15,7 @@ _STATEMENTS = {
     "impossible": "{these_are} kept off the map as impossible beside those nearby",
     "contradicted": "{these_are} kept off the map as a glitch or a burst: other readings there are as usual",
     "outliers_dropped": "{these_are} kept off the map as outlying, as was asked",
-    "risen": "{these_have} risen alone, by a fault or a transmitter nearby: not mapped, but std allows for it",
+    "risen": "{these_have} risen alone, by a fault or a transmitter nearby: not mapped, but within std",
     "hot_spots": "{these_are} far above those nearby, and shown as an unconfirmed hot spot or a fault",
     "heard_once": "{these_are} of a layer that is left out, and far the strongest there: std allows for it",
     "dips": "{these_are} far below those nearby, and kept as a dead spot",

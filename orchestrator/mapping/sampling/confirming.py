@@ -39,7 +39,8 @@ class ConfirmingOutliers:
 
 
 def giving_way(plan: Plan, among: Indices, count: int, rng: np.random.Generator) -> Indices:
-    """So many of these entries of a plan, to make room for checks. The surer one was to be woken, the less likely.
+    """So many of these entries of a plan, to make room for checks. The surer one was to be woken, the less
+    likely.
 
     A sensor whose probability was 1 stands at a peak, and losing it can cost more than all checks gain.
     """

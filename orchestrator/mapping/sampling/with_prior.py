@@ -17,7 +17,10 @@ SHARE = 0.5
 
 
 def guided_by(kriging: Kriging, strategy: Strategy) -> Strategy:
-    """A built-in strategy that also heeds the prior of ``kriging``. One that never looks at readings stays as it is."""
+    """A built-in strategy that also heeds the prior of ``kriging``.
+
+    One that never looks at readings stays as it is.
+    """
     if isinstance(strategy, UntilError):
         return replace(strategy, strategy=guided_by(kriging, strategy.strategy), reconstructor=kriging)
     if not isinstance(strategy, ConfirmingOutliers):
