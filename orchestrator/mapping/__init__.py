@@ -9,8 +9,8 @@ from orchestrator.mapping.data.samples import Samples
 from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.interfaces import Estimate, Model, Plan, Reconstructor, Situation, Strategy
 from orchestrator.mapping.maps.layers import Layers, Transmitter
+from orchestrator.mapping.maps.prior_effect import PriorEffect
 from orchestrator.mapping.maps.radio_map import RadioMap
-from orchestrator.mapping.priors.effect import PriorEffect
 from orchestrator.mapping.priors.prior import Prior
 from orchestrator.mapping.reconstruction import reconstruct
 from orchestrator.mapping.sampling.planning import plan_round, rehearse

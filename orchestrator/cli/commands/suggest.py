@@ -87,7 +87,7 @@ def suggest(
         grid=flags.layout["grid"],
         area=flags.layout["area"],
         prior=prior,
-        drop_outliers=flags.drop_outliers,
+        drop_outliers=bool(flags.drop_outliers),
     )
     if prior:
         print_effect(prior, found.maps[0])

@@ -29,7 +29,7 @@ def print_coverage(radio_map: "RadioMap", length_unit: str = "m") -> None:
 def print_map(radio_map: "RadioMap", length_unit: str = "m") -> None:
     import numpy as np
 
-    from orchestrator.mapping.priors.effect import sentence
+    from orchestrator.mapping.maps.prior_effect import sentence
 
     quality, unit, (rows, columns) = radio_map.quality, radio_map.unit, radio_map.grid.shape
     values, error_unit = (radio_map.layers or radio_map).values, "dB" if unit.is_decibel else unit.label

@@ -43,7 +43,7 @@ def refuse_overwriting(path: Path | None, out: Path) -> None:
 
 def print_effect(prior: "Prior", radio_map: "RadioMap") -> None:
     """For a map that suggestions were made from, which has no model where the readings are too few."""
-    from orchestrator.mapping.priors.effect import PriorEffect, sentence
+    from orchestrator.mapping.maps.prior_effect import PriorEffect, sentence
 
     untested = PriorEffect(prior.name, prior.digest, "there are too few readings to test it against")
     print(f"Prior: {sentence(radio_map.quality.prior or untested, radio_map.unit)}")

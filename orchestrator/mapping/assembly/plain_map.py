@@ -53,22 +53,22 @@ def plain_map(site: SiteModel, inside: Mask) -> RadioMap:
         warnings=list(choice.warnings),
         rmse_extrapolated=estimated_error(choice.model, grid, far & inside, estimate),
     )
-    values, std, rmse = (
-        each if each is None else each.reshape(grid.shape) for each in vars(estimate).values()
-    )
-    audible = found.heard.reshape(1, *grid.shape).astype(np.float32) if found and scans.is_censored else None
+    std, rmse = (each if each is None else each.reshape(grid.shape) for each in (estimate.std, estimate.rmse))
+    audible: Floats | None = None if scans.heard_any else np.zeros((1, *grid.shape))
+    if found and scans.is_censored and scans.heard_any:
+        audible = found.heard.reshape(1, *grid.shape).round(3)
     return RadioMap(
         grid,
         site.frame,
         site.readings.unit,
-        values,
+        estimate.values.reshape(grid.shape),
         std,
         far,
         quality,
         choice.model,
         transmitter=site.transmitter(index) if scans.ids[index] and scans.heard_any else None,
         floor=scans.floors[0] or None,
-        audible=audible if scans.heard_any else np.zeros((1, *grid.shape), np.float32),
+        audible=audible,
         rmse=rmse,
         draws=None if std is None else maps.draws(index, scans.floors[0]),
     )

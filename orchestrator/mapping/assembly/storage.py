@@ -80,6 +80,9 @@ def layers_from_arrays(
                 known,
             )
         ),
-        **{name: arrays.get(PREFIX + name) for name in OPTIONAL_ARRAYS},
-        **{name: arrays[PREFIX + name] for name in CELL_ARRAYS},
+        **{
+            name: arrays[PREFIX + name]
+            for name in (*CELL_ARRAYS, *OPTIONAL_ARRAYS)
+            if PREFIX + name in arrays
+        },
     )

@@ -16,7 +16,7 @@ from orchestrator.mapping.data.rows import coded, storey
 from orchestrator.mapping.interfaces import Estimate
 from orchestrator.mapping.maps.layers import NOBODY, Counts, LayerEstimator, Layers, Transmitter
 from orchestrator.mapping.maps.quality import Quality
-from orchestrator.mapping.maps.radio_map import RadioMap
+from orchestrator.mapping.maps.radio_map import RadioMap, maps_of
 
 MAX_VISITS = 400
 # A visit has next to no say in the cells that are far from its readings and near those of another.
@@ -127,12 +127,14 @@ class _Visits:
 
     def own_map(self, transmitter: Transmitter, floors: Sequence[str]) -> RadioMap:
         part = self._owner(transmitter)
-        return part.source.own_map(transmitter, [floor for floor in floors if floor in part.floors] or floors)
+        return maps_of(part).own_map(
+            transmitter, [floor for floor in floors if floor in part.floors] or floors
+        )
 
     def floor_map(self, layers: Layers) -> RadioMap:
         first, (values, std, far) = next(iter(self.maps.values())), layers.strongest()
         count = sum(
-            each.source.floor_map(each.on_floor(floor)).quality.readings
+            maps_of(each).floor_map(each.on_floor(floor)).quality.readings
             for each in self.parts
             for floor in each.floors
             if floor in layers.floors

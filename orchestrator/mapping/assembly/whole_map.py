@@ -15,11 +15,11 @@ from orchestrator.mapping.data.outline import Outline
 from orchestrator.mapping.data.positions import evenly
 from orchestrator.mapping.data.scans import MIN_POSITIONS, Scans
 from orchestrator.mapping.maps.layers import CELL_ARRAYS, COVERED_DBM, OPTIONAL_ARRAYS, Layers
+from orchestrator.mapping.maps.prior_effect import PriorEffect
 from orchestrator.mapping.maps.quality import Finding
 from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.model.prediction import Points
 from orchestrator.mapping.priors.choice import effect_of
-from orchestrator.mapping.priors.effect import PriorEffect
 from orchestrator.mapping.quality.error import MAX_PROBES, surveyed_cells
 from orchestrator.mapping.quality.findings import about_area, about_readings, about_site
 from orchestrator.mapping.quality.sentences import statement

@@ -72,7 +72,7 @@ class Scans:
         A transmitter with too few readings for a layer has no effect, unless it shows where a scan was made.
         """
         scans = cls._of_all(readings, frame)
-        listed = scans.mapped.any(axis=1)
+        listed = np.asarray(scans.mapped.any(axis=1))
         whole_scans = scans.listing == "scan" and (readings.listing is not None or listed.sum() > 1)
         if whole_scans or not scans.left_out or not listed.any():
             return scans
@@ -205,7 +205,7 @@ class Scans:
     @cached_property
     def mean_db(self) -> float:
         """Of the readings of the transmitters that have a layer."""
-        return float(self.levels[self.mapped.any(axis=1)[self.transmitters()]].mean())
+        return float(self.levels[np.isin(self.transmitters(), self.listed)].mean())
 
     @cached_property
     def strongest_db(self) -> Floats:
@@ -258,7 +258,7 @@ class Scans:
 
     def plane(self, xy_m: Floats) -> Floats:
         """Positions as the model takes them: from the first scan, in units of ``side_m``."""
-        return np.round((xy_m - self.xy_m[0]) / self.side_m, 8)
+        return np.asarray(np.round((xy_m - self.xy_m[0]) / self.side_m, 8))
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Sources:
         xyz[..., 2] = np.hypot(
             xyz[..., 2], np.median(np.linalg.norm((self.xyz - xyz)[..., :2], axis=2), axis=0)
         )
-        return add_powers(Sources(xyz, self.levels[:1], self.slope).each(xy, rise), self.floor)[0]
+        return np.asarray(add_powers(Sources(xyz, self.levels[:1], self.slope).each(xy, rise), self.floor)[0])
 
     def view(self, xy: Floats) -> tuple[Floats, Floats]:
         """By the first account: the mean direction and the mean log distance from the sources to each

@@ -64,7 +64,7 @@ def probes(grid: Grid, inside: Mask) -> Indices:
         len(lattice := cells[(rows % stride == stride // 2) & (columns % stride == stride // 2)])
         >= len(cells) / 2 / stride**2
     ):
-        return lattice
+        return np.asarray(lattice)
     # A site of thin strips may fall between the lines of the lattice.
     positions = DistinctPositions.of(grid.centres()[cells])
     return np.asarray(cells[np.isin(positions.of_reading, positions.thinned(PROBES))])

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,6 @@ from orchestrator.errors import InputError
 from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.data.readings import Listing
 from orchestrator.mapping.interfaces import Estimate, Model
-
-if TYPE_CHECKING:
-    from orchestrator.mapping.maps.radio_map import RadioMap
 
 NOBODY = -1
 COVERED_DBM = -100.0
@@ -70,12 +67,6 @@ class LayerEstimator(Model, Protocol):
 
 class LayerSource(Protocol):
     """Makes on request what is too large to keep."""
-
-    def own_map(self, transmitter: Transmitter, floors: Sequence[str]) -> "RadioMap":
-        """One transmitter's map: the strongest over those of ``floors`` where it has a layer."""
-
-    def floor_map(self, layers: "Layers") -> "RadioMap":
-        """The strongest signal of the one floor in ``layers``."""
 
     def model_of(self, transmitter: Transmitter | None, floors: Sequence[str]) -> LayerEstimator:
         """Estimates of one transmitter, or of the strongest, over these floors."""

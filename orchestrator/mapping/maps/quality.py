@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from orchestrator.mapping.priors.effect import PriorEffect
+from orchestrator.mapping.maps.prior_effect import PriorEffect
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """A finished map, and how far to trust it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +16,30 @@ from orchestrator.mapping.data.outline import FloorPlan, Outline
 from orchestrator.mapping.data.units import Unit
 from orchestrator.mapping.interfaces import Estimate, Model
 from orchestrator.mapping.maps.draws import DrawsByFloor
-from orchestrator.mapping.maps.layers import MIN_HEARD, Layers, Transmitter, transmitter_named, unknown_name
+from orchestrator.mapping.maps.layers import (
+    MIN_HEARD,
+    Layers,
+    LayerSource,
+    Transmitter,
+    transmitter_named,
+    unknown_name,
+)
 from orchestrator.mapping.maps.memory import Memory
 from orchestrator.mapping.maps.quality import Quality
+
+
+class MapSource(LayerSource, Protocol):
+    """The source of every ``Layers`` also makes whole maps."""
+
+    def own_map(self, transmitter: Transmitter, floors: Sequence[str]) -> "RadioMap":
+        """One transmitter's map: the strongest over those of ``floors`` where it has a layer."""
+
+    def floor_map(self, layers: Layers) -> "RadioMap":
+        """The strongest signal over the floors in ``layers``."""
+
+
+def maps_of(layers: Layers) -> MapSource:
+    return cast(MapSource, layers.source)
 
 
 @dataclass(frozen=True)
@@ -114,9 +137,9 @@ class RadioMap:
         if layers is None or (chosen is None and floor is None):
             return self
         found = (
-            layers.source.floor_map(layers)
+            maps_of(layers).floor_map(layers)
             if chosen is None
-            else layers.source.own_map(chosen, layers.floors)
+            else maps_of(layers).own_map(chosen, layers.floors)
         )
         found = replace(found, age=self.age, memory=self.memory)
         if chosen is None:

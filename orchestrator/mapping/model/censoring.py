@@ -1,7 +1,6 @@
 """Readings that heard nothing. Such a miss says that the level was probably under a bound."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
@@ -68,11 +67,11 @@ class Detection:
         return min(float(rate), MAX_RATE)
 
     @classmethod
-    def fitted(cls, heard: Floats, missed: Floats, variance: Floats, lone: Mask) -> Self:
+    def fitted(cls, heard: Floats, missed: Floats, variance: Floats, lone: Mask) -> "Detection":
         """``heard`` are levels above their bounds, and ``missed`` held-out predictions with that variance."""
         usual = np.array([cls.offset, np.log(cls.softness), logit(cls.rate)])
 
-        def at(strain: Floats) -> Self:
+        def at(strain: Floats) -> "Detection":
             offset, log_softness, odds = usual + strain * (5.0, 1.0, 2.0)
             return cls(float(offset), float(np.exp(log_softness)), min(float(expit(odds)), MAX_RATE))
 
@@ -86,7 +85,7 @@ class Detection:
 
     def _log_miss(self, z: Floats, lone: Mask) -> Floats:
         """The log probability of a miss. Only a ``lone`` one may be a dropout."""
-        return np.where(lone, np.log1p(-self.rate * ndtr(z)), log_ndtr(-z))
+        return np.asarray(np.where(lone, np.log1p(-self.rate * ndtr(z)), log_ndtr(-z)))
 
     def stand_ins(
         self, known: Observations, missed: Mask, lone: Mask, bounds: Floats, mean: Floats, variance: Floats

@@ -70,7 +70,7 @@ def fit(kernel: Kernel, blocks: Sequence[Observations]) -> Fit:
     spreads, signed = np.array([each.spread for each in free]), np.array([each.signed for each in free])
 
     def on_own_scale(values: Any) -> Floats:
-        return np.where(signed, values, np.log(np.maximum(np.abs(values), 1e-300)))
+        return np.asarray(np.where(signed, values, np.log(np.maximum(np.abs(values), 1e-300))))
 
     usual = on_own_scale([each.usual for each in free])
     lowest = np.where(signed, -WIDEST, (on_own_scale([each.least for each in free]) - usual) / spreads)
@@ -94,7 +94,7 @@ def fit(kernel: Kernel, blocks: Sequence[Observations]) -> Fit:
         # Where a variance is far too large the average information vanishes, but the slope does not.
         curvature = curvature * np.outer(spreads, spreads) * np.outer(moves, moves) + np.eye(len(names))
         curvature += np.diag(np.maximum(slope, 0.0) * spreads * ~signed * moves) / 2
-        return cost + bounded @ bounded / 2, slope * moves, curvature
+        return float(cost + bounded @ bounded / 2), slope * moves, curvature
 
     def stop_if_settled(strain: Floats) -> None:
         _, slope, curvature = assess(strain.tobytes())
@@ -140,7 +140,7 @@ def _assess(
     ):
         derivatives[name] = derivatives[name] + part if name in derivatives else part
     features, noise = kernel.features(points), kernel.noise_variance(points)
-    matrices = sum(derivatives[name] for name in {term.variance: 0 for term in kernel.decays}).astype(float)
+    matrices = np.array(sum(derivatives[term.variance] for term in kernel.decays), float)
     matrices[:, index, index] = matrices[:, index, index] * (1 + JITTER) + noise + extra
     matrices += features @ features.transpose(0, 2, 1)
     precision, cost = np.empty_like(matrices), 0.0
@@ -160,10 +160,10 @@ def _assess(
         pulls[at[name]] = (derivatives[name] @ single_weights)[..., 0]
         traces[at[name]] = np.vdot(single_precision, derivatives[name])
     by_noise = {name: 2 * noise * points[column] for column, name in kernel.noise.gains.items()}
-    for name, part in (by_noise | {kernel.noise.variance: noise}).items():
+    for name, diagonal in (by_noise | {kernel.noise.variance: noise}).items():
         if name in at:
-            pulls[at[name]] += part * weights
-            traces[at[name]] += np.vdot(precision[:, index, index], part)
+            pulls[at[name]] += diagonal * weights
+            traces[at[name]] += np.vdot(precision[:, index, index], diagonal)
     for term in kernel.coefficients:
         if term.mean in at:
             shifts[at[term.mean]] += points[term.column]

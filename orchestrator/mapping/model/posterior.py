@@ -301,7 +301,7 @@ def _by_transmitter(points: Points, most: int) -> Iterator[tuple[int, Indices]]:
 def _root(correlation: Floats) -> Floats:
     """Rounding can leave a smooth field's matrix slightly indefinite, which its eigenvalues then mend."""
     try:
-        return np.linalg.cholesky(correlation + 1e-3 * np.eye(len(correlation)))
+        return np.linalg.cholesky(correlation + 1e-3 * np.eye(len(correlation))).astype(float)
     except np.linalg.LinAlgError:
         sizes, vectors = np.linalg.eigh(correlation)
         root = vectors * np.sqrt(np.maximum(sizes, 0.0))

@@ -144,7 +144,7 @@ class Decay:
             return pairs.squares(column)
         along, across = pairs.directions()
         stretched = values[self.stretch[0]] * along + values[self.stretch[1]] * across
-        return self._stretch_size(values) * pairs.squares("xy") + stretched
+        return np.asarray(self._stretch_size(values) * pairs.squares("xy") + stretched)
 
     def _stretch_size(self, values: Values) -> float:
         return float(np.sqrt(1 + sum(values[name] ** 2 for name in self.stretch or ())))

@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.data.positions import evenly, nearest
 from orchestrator.mapping.data.scans import Scans
+from orchestrator.mapping.maps.prior_effect import PriorEffect
 from orchestrator.mapping.model.estimates import in_unit
 from orchestrator.mapping.model.posterior import Posterior
 from orchestrator.mapping.model.prediction import Points
 from orchestrator.mapping.model.signal import PriorLevels, PriorMap
-from orchestrator.mapping.priors.effect import PriorEffect
 from orchestrator.mapping.priors.lookup import PlacedPrior
 from orchestrator.mapping.screening.neighbours import STD_PER_MAD
 
@@ -38,15 +38,18 @@ def with_prior(plain: Posterior, placed: PlacedPrior) -> tuple[Posterior, str | 
             return plain, f"it lies {beyond_m.min():,.0f} m from the nearest reading"
         return (
             plain,
-            f"it takes readings at {MIN_POSITIONS} positions that it covers to test it, and there are
-            {count}", ) if placed.lookup.known_beside(scans.xy_m) < MIN_NEW_SHARE * len(heard_m): return
-            plain, "nearly all of its positions have a reading, so it has nothing to add" if not
-            (np.ptp(scans.levels) > 0 and np.ptp(placed.lookup.at(heard_m[beyond_m == 0]).values) > 0): return
-            plain, "it or the signal is the same at all the readings that it covers" guided =
-            plain.with_prior(_fresh_part(plain, placed)) gains = np.abs(_held_out_errors(plain)) -
-            np.abs(_held_out_errors(guided)) if gains.mean() < EVIDENCE * gains.std() / np.sqrt(len(gains)):
-            return plain, "it predicts the readings no better than they predict each other" return guided,
-            None
+            f"it takes readings at {MIN_POSITIONS} positions that it covers to test it, "
+            f"and there are {count}",
+        )
+    if placed.lookup.known_beside(scans.xy_m) < MIN_NEW_SHARE * len(heard_m):
+        return plain, "nearly all of its positions have a reading, so it has nothing to add"
+    if not (np.ptp(scans.levels) > 0 and np.ptp(placed.lookup.at(heard_m[beyond_m == 0]).values) > 0):
+        return plain, "it or the signal is the same at all the readings that it covers"
+    guided = plain.with_prior(_fresh_part(plain, placed))
+    gains = np.abs(_held_out_errors(plain)) - np.abs(_held_out_errors(guided))
+    if gains.mean() < EVIDENCE * gains.std() / np.sqrt(len(gains)):
+        return plain, "it predicts the readings no better than they predict each other"
+    return guided, None
 
 
 def effect_of(
@@ -68,7 +71,8 @@ def effect_of(
         float(np.clip(1 - (_rms(expected) / _rms(without)) ** 2, 0.0, 1.0)),
         _rms(expected),
         _rms(without),
-        *(_rms(_held_out_errors(each, unit=True)) for each in (guided, plain)),
+        _rms(_held_out_errors(guided, unit=True)),
+        _rms(_held_out_errors(plain, unit=True)),
         slope,
         offset,
     )
