@@ -228,7 +228,8 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=0)
     given = parser.parse_args()
     with threadpool_limits(1):
         for part in [given.only] if given.only else parts:
-            parts[part](given.data, range(given.seeds))
+            parts[part](given.data, range(given.first_seed, given.first_seed + given.seeds))

@@ -106,14 +106,38 @@ def load_series(path: Path) -> tuple[Floats, Floats]:
     return lay_out(positions, geographic=True)[0].to_metres(positions), values
 
 
+def moving_as_a_whole(seed: int) -> tuple[Floats, Floats]:
+    """A simulated daily series, such as one of dust: most of each day's change is the same at all 72
+    stations."""
+    rng = np.random.default_rng([seed, 20])
+    xy_m = rng.uniform(0, 700_000, (72, 2))
+    apart_m = np.linalg.norm(xy_m[:, None] - xy_m, axis=2)
+    near, wide = (np.linalg.cholesky(np.exp(-apart_m / range_m)) for range_m in (200_000, 500_000))
+    lasting, whole, regional, days = (
+        0.12 * near @ rng.normal(size=72) + rng.normal(0, 0.14, 72),
+        0.0,
+        np.zeros(72),
+        [],
+    )
+    for _ in range(80):
+        whole, regional = 0.7 * whole + rng.normal(0, 0.32), 0.5 * regional + wide @ rng.normal(0, 0.3, 72)
+        days.append(18 * np.exp(lasting + whole + regional + rng.normal(0, 0.15, 72)))
+    return xy_m, np.array(days)
+
+
 def changing(data: Path, seeds: range, _: int) -> None:
     from benchmarks import peers
 
     print("| Series | Stations | Read | RMSE over the peer's | Worst seed | 90 % intervals hold | Events |")
-    for path in sorted((data / "series").glob("*.csv")):
-        every_m, days = load_series(path)
-        for stations in (np.ones(len(every_m), bool), ~np.isnan(days).any(axis=0)):
-            xy_m, budget, rows = every_m[stations], round(stations.sum() / 8), []
+    daily = (
+        path
+        for path in sorted((data / "series").glob("*.csv"))
+        if "day" in path.read_text().partition("\n")[0].split(",")
+    )
+    series = {path.stem: load_series(path) for path in daily} | {"simulated": moving_as_a_whole(seeds[0])}
+    for name, (every_m, days) in series.items():
+        for stations in np.unique([np.ones(len(every_m), bool), ~np.isnan(days).any(axis=0)], axis=0):
+            xy_m, budget, rows = every_m[stations], round(stations.sum() / 9), []
             for seed in seeds:
                 own, peer, held, events = [], [], [], 0
                 settings = {"strategy": "adaptive", "unit": "linear", "memory": True, "budget": budget}
@@ -135,7 +159,7 @@ def changing(data: Path, seeds: range, _: int) -> None:
                 rows.append((rms(np.array(own)) / rms(np.array(peer)), np.mean(held), events))
             ratio, share, events = np.mean(rows, axis=0)
             print(
-                f"| {path.stem} | {len(xy_m)} | {budget} | {ratio:.3f} | {max(rows)[0]:.3f} | {share:.0%} "
+                f"| {name} | {len(xy_m)} | {budget} | {ratio:.3f} | {max(rows)[0]:.3f} | {share:.0%} "
                 f"| {events:.1f} in {len(days)} |"
             )
 

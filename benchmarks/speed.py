@@ -1,6 +1,6 @@
 """How fast a map is made, beside PyKrige and GPBoost, with one thread each.
 
-python benchmarks/speed.py [--only scale|peers]
+python benchmarks/speed.py [--only scale|peers|floors]
 """
 
 import argparse
@@ -67,6 +67,21 @@ def beside_peers():
             print(f"{'':17}{peer.__name__:15} {seconds:6.2f} s {seconds / own:5.1f} x  RMSE {rmse:.2f} dB")
 
 
+def by_floors():
+    """Each floor has 150 scans of the same 10 transmitters."""
+    rng, seconds = np.random.default_rng(0), {}
+    for count in (2, 5, 20):
+        sources = rng.uniform(0, (60, 60, 3.5 * count), (10, 3))
+        scans = np.column_stack([rng.uniform(0, 60, (150 * count, 2)), 3.5 * (np.arange(150 * count) // 150)])
+        distance = np.hypot(np.linalg.norm(scans[:, None] - sources, axis=2), 2)
+        levels = -35 - 28 * np.log10(distance) + rng.normal(0, 3, distance.shape)
+        scan, source = np.indices(levels.shape).reshape(2, -1)
+        survey = Survey(scans[scan, :2], levels.ravel(), transmitters=source, floors=scan // 150)
+        seconds[count] = timed(1, reconstruct, survey)[0]
+        share = 2 * seconds[count] / count / seconds[2]
+        print(f"{count:>3} floors {seconds[count]:5.1f} s: each takes {share:.2f} of what one of two does")
+
+
 def at_scale():
     xy_m, values = readings(100_000)
     tenth = timed(2, ours, xy_m[:10_000], values[:10_000], 316)[0]
@@ -99,10 +114,9 @@ def at_scale():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", choices=["scale", "peers"])
+    parser.add_argument("--only", choices=["scale", "peers", "floors"])
     only = parser.parse_args().only
     # Before the peers, whose memory would count towards the peak.
-    if only != "peers":
-        at_scale()
-    if only != "scale":
-        beside_peers()
+    for name, part in (("scale", at_scale), ("peers", beside_peers), ("floors", by_floors)):
+        if only in (None, name):
+            part()
