@@ -1,0 +1,114 @@
+"""The terrain and the surface under each path, sampled from their rasters."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.propagation.diffraction import open_horizons
+from orchestrator.mapping.propagation.links import EFFECTIVE_EARTH_M, Links
+from orchestrator.mapping.scene.rasters import Heights, Raster, cells_of
+
+# A path has a sample for each cell, up to this many. Counts come from a short list, so that paths can be
+# sampled together, and still no path depends on which others are asked for.
+_COUNTS = np.array([4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768])
+# Few enough to stay in the processor's cache.
+_BATCH_SAMPLES = 60_000
+# Lower things are cars, hedges and the noise of a surface model.
+_MIN_CLUTTER_M = 2.0
+# Positions are not more exact than this, so a cell this near an end may be the roof that it stands on.
+_OWN_CELL_M = 3.0
+# A length inside buildings needs no finer samples than this. A roof's edge does.
+_ROUGH_STEP_M = 5.0
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A scene's ``terrain`` and ``clutter``, with positions in true metres."""
+
+    terrain: Raster
+    clutter: Raster | None
+
+    @classmethod
+    def of(cls, terrain: Raster, clutter: Raster | None, unit_m: float) -> "Ground":
+        scaled = None if clutter is None else replace(clutter, affine=clutter.affine * unit_m)
+        return cls(replace(terrain, affine=terrain.affine * unit_m), scaled)
+
+    def standing_m(self, xy_m: Floats) -> Floats:
+        """The height of the clutter at these positions."""
+        if self.clutter is None:
+            return np.zeros(len(xy_m))
+        return self.clutter.nearest(*cells_of(self.clutter, xy_m).T).astype(float)
+
+    def terrain_horizons(self, links: Links) -> Floats:
+        highest = open_horizons(len(links))
+        for paths, shares in _batches(links, self.terrain.step):
+            highest[:, paths] = _highest(self._excess_m(links, paths, shares), shares, links.lengths_m[paths])
+        return highest
+
+    def through_clutter(self, links: Links, *, roughly: bool = False) -> tuple[Floats, Floats]:
+        """Each path's length inside the clutter and, unless ``roughly``, the horizons that it makes."""
+        inside_m, highest = np.zeros(len(links)), open_horizons(len(links))
+        if self.clutter is None:
+            return inside_m, highest
+        step_m = max(self.clutter.step, _ROUGH_STEP_M * roughly)
+        for paths, shares in _batches(links, step_m):
+            lengths_m = links.lengths_m[paths]
+            # The terrain is smooth beside the clutter, so fewer samples of it will do.
+            count = int(_count(len(shares) * step_m / self.terrain.step))
+            coarse, weights = _interpolation(min(count, len(shares)), len(shares))
+            excess_m = self._excess_m(links, paths, coarse) @ weights
+            standing_m = self.clutter.nearest(*_cells(links, paths, shares, self.clutter))
+            excess_m += standing_m
+            counted = standing_m > _MIN_CLUTTER_M
+            counted &= np.minimum(shares, 1 - shares) > (_OWN_CELL_M / lengths_m).astype(np.float32)[:, None]
+            inside_m[paths] = np.count_nonzero(counted & (excess_m > 0), axis=1) * lengths_m / len(shares)
+            if not roughly:
+                highest[:, paths] = _highest(np.where(counted, excess_m, -np.inf), shares, lengths_m)
+        return inside_m, highest
+
+    def _excess_m(self, links: Links, paths: Indices, shares: Heights) -> Heights:
+        """How far the bulging terrain stands above each straight ray, at these shares of its length."""
+        start_m, end_m, lengths_m = links.start_m[paths], links.end_m[paths], links.lengths_m[paths]
+        factors = np.column_stack([-start_m, start_m - end_m, lengths_m**2 / (2 * EFFECTIVE_EARTH_M)])
+        curves = np.array([np.ones_like(shares), shares, shares * (1 - shares)])
+        heights_m = self.terrain.between(*_cells(links, paths, shares, self.terrain))
+        return np.asarray(heights_m + factors.astype(np.float32) @ curves)
+
+
+def _count(cells: Floats | float) -> Indices:
+    return np.asarray(_COUNTS[np.minimum(np.searchsorted(_COUNTS, cells - 1e-6), len(_COUNTS) - 1)])
+
+
+def _shares(count: int) -> Heights:
+    return ((np.arange(count) + 0.5) / count).astype(np.float32)
+
+
+def _batches(links: Links, step_m: float) -> Iterator[tuple[Indices, Heights]]:
+    """Paths with the same number of samples, and where those lie."""
+    counts = _count(links.lengths_m / step_m)
+    for count in np.unique(counts).tolist():
+        paths, size = np.flatnonzero(counts == count), _BATCH_SAMPLES // count
+        for first in range(0, len(paths), size):
+            yield paths[first : first + size], _shares(count)
+
+
+@lru_cache(maxsize=32)
+def _interpolation(few: int, many: int) -> tuple[Heights, Heights]:
+    """Shares from end to end, and the matrix that takes values at them to ``many`` samples."""
+    weights = np.maximum(1 - np.abs(_shares(many) * few - np.arange(few + 1)[:, None]), 0)
+    return np.linspace(0, 1, few + 1, dtype=np.float32), weights.astype(np.float32)
+
+
+def _cells(links: Links, paths: Indices, shares: Heights, raster: Raster) -> list[Heights]:
+    """The column and the row of each sample."""
+    cells = cells_of(raster, np.vstack([links.origin_m, links.origin_m + links.offsets_m[paths]]))
+    return [each[0] + np.outer(each[1:] - each[0], shares) for each in cells.T.astype(np.float32)]
+
+
+def _highest(excess_m: Heights, shares: Heights, lengths_m: Floats) -> Floats:
+    """The greatest of ``diffraction.horizons`` in each row."""
+    factors = (1 / shares, 1 / (1 - shares), 1 / np.sqrt(shares * (1 - shares)))
+    return np.array([(excess_m * factor).max(axis=1) / lengths_m for factor in factors])
