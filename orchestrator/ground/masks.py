@@ -136,7 +136,7 @@ def _geojson(text: str) -> tuple[list[_Drawn], str | None]:
         properties = feature.get("properties")
         for rings in _polygons(feature.get("geometry", feature), MAX_DEPTH):
             drawn.append(_Drawn(number, rings, properties if isinstance(properties, dict) else {}))
-    return drawn, _named_crs(document.get("crs"))
+    return drawn, named_crs(document.get("crs"))
 
 
 def _polygons(geometry: object, depth: int) -> Iterator[Any]:
@@ -160,7 +160,7 @@ def _is_closed(points: list[Any]) -> bool:
     return len(points) > 3 and bool(points[0] == points[-1])
 
 
-def _named_crs(member: Any) -> str | None:
+def named_crs(member: Any) -> str | None:
     """GeoJSON has dropped this member, but GDAL and QGIS still write it for a projected layer."""
     if member is None:
         return None
