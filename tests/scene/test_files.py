@@ -84,7 +84,7 @@ def test_wrong_cells_of_transmitters_are_reported(read):
 @pytest.mark.parametrize(
     ("part", "content", "cause"),
     [
-        ("transmitters", "x,y\n1,2\n", "no column 'transmitter'"),
+        ("transmitters", "x,y\n1,2\n", "no names in a column 'transmitter'"),
         ("transmitters", "transmitter,x,y\na,1,2\na,5,6\n", "line 3: 'a' is listed before"),
         ("transmitters", "transmitter,x,y,planned\na,1,2,soon\n", "planned is 1 or 0"),
         ("walls", "x,y\n", "neither GeoJSON nor DXF"),

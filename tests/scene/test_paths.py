@@ -177,6 +177,15 @@ def test_walls_count_on_their_own_floor():
     assert Paths(scene).rise_m(Antenna((0, 0), 0), points, storeys).tolist() == [1, -2, 1]
 
 
+def test_an_antenna_outside_the_walls_shines_in_through_the_facade():
+    paths = Paths(
+        PlacedScene(walls=Walls.of([[(0, -9), (0, 9)], [(20, -9), (20, 9)]]), storeys={"1": 0, "4": 3})
+    )
+    points, storeys = [(1, 0), (19, 0), (-35, 0)], [3, 0, 3]
+    assert paths.floors_crossed(Antenna((10, 0), 0), points, storeys).tolist() == [3, 0, 3]
+    assert paths.floors_crossed(Antenna((-30, 0), 0), points, storeys).tolist() == [0, 0, 3]
+
+
 def test_a_sector_is_3_db_down_at_half_its_beamwidth():
     bearings = np.radians([350, 35, 305, 170])
     points = 500 * np.column_stack([np.sin(bearings), np.cos(bearings)])

@@ -113,7 +113,7 @@ def _names(table: Table, roles: Roles) -> Texts:
     for at in found:
         if at is not None and ((names := respelt(read_ids(table, at), whole)) != "").any():
             return names
-    raise InputError(f"{table.path} has no column 'transmitter' with their names ({describe_header(table)})")
+    raise InputError(f"{table.path} has no names in a column 'transmitter' ({describe_header(table)})")
 
 
 def _column(table: Table, patterns: str) -> int | None:

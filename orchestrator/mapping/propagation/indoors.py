@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import shapely
 
-from orchestrator.mapping.data.arrays import Floats, Indices
+from orchestrator.mapping.data.arrays import Floats, Indices, Mask
+from orchestrator.mapping.data.outline import within
 from orchestrator.mapping.propagation.crossings import crossings
 from orchestrator.mapping.propagation.links import Links, PathTerm
 from orchestrator.mapping.propagation.materials import UNKNOWN, material_named, usual_walls
@@ -19,6 +21,8 @@ _MOUNTED_M = 0.5
 _MIN_COSINE = 0.25
 # A path between floors runs along each for half its way, and much of its signal takes the stairs instead.
 _OTHER_FLOOR = 0.25
+# An antenna this far beyond all walls is outside the building, and not just drawn badly.
+_OUTSIDE_M = 3.0
 _SPREAD = 0.6
 _STATED = PathTerm("walls with a stated loss", "stated dB", 1.0, 0.3)
 _BETWEEN = PathTerm("walls on paths between floors", "wall", 0.0, 3.0)
@@ -32,6 +36,7 @@ class Indoors:
 
     def __init__(self, walls: Walls, storeys: Mapping[str, float], unit_m: float) -> None:
         self._ends_m = walls.ends * unit_m
+        self._hull = shapely.LineString(self._ends_m.reshape(-1, 2)).convex_hull.buffer(_OUTSIDE_M)
         self._along = (walls.ends[:, 1] - walls.ends[:, 0]) / walls.lengths[:, None]
         self._storeys = np.array([storeys.get(name, np.nan) for name in walls.floors.tolist()])
         self._thickness_m, self._stated_db = walls.thickness_m, walls.loss_db
@@ -80,6 +85,11 @@ class Indoors:
             *counts[: len(self.terms) - self._has_floors],
             *[between * np.log2(1 + total)] * self._has_floors,
         ]
+
+    def come_in(self, links: Links) -> Mask:
+        """Which paths lead from an antenna outside all walls to a receiver among them."""
+        inside = within(self._hull, np.vstack([links.origin_m, links.origin_m + links.offsets_m]))
+        return np.asarray(inside[1:] & ~inside[0])
 
     def crossed(self, links: Links) -> Iterator[tuple[Indices, Indices, Floats]]:
         """Batches of the path, the wall and the distance of each crossing, on the floor of either end."""

@@ -10,6 +10,8 @@ from orchestrator.mapping.data.arrays import Floats
 
 # The Earth's radius times 4/3, which allows for the bending of a ray in the standard atmosphere.
 EFFECTIVE_EARTH_M = 6_371_000 * 4 / 3
+# A receiver is carried by hand, this far above its floor.
+RECEIVER_M = 1.5
 
 
 class PathTerm(NamedTuple):

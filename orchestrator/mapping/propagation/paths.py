@@ -9,13 +9,12 @@ from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.propagation.antennas import SECTOR_TERMS, sector_terms
 from orchestrator.mapping.propagation.diffraction import LIGHT_M_MHZ
 from orchestrator.mapping.propagation.indoors import Indoors
-from orchestrator.mapping.propagation.links import EFFECTIVE_EARTH_M, Antenna, Links, PathTerm
+from orchestrator.mapping.propagation.links import EFFECTIVE_EARTH_M, RECEIVER_M, Antenna, Links, PathTerm
 from orchestrator.mapping.propagation.outdoors import Outdoors
 from orchestrator.mapping.scene import PlacedScene, Transmitter
 from orchestrator.mapping.scene.parts import STOREY_M
 
-# A receiver is carried by hand, and an access point hangs just under the ceiling.
-RECEIVER_M = 1.5
+# An access point hangs just under the ceiling.
 _CEILING_M = 2.5
 # Outdoors, an antenna of unknown height is on a pole or on the roof that is under it.
 _POLE_M = 10.0
@@ -99,6 +98,16 @@ class Paths:
         xy, storeys = _receivers(xy_m, storey)
         links = self._links(antenna, np.nan_to_num(xy, posinf=0, neginf=0), storeys)
         return np.where(np.isfinite(xy).all(axis=1), links.start_m - links.end_m, np.nan)
+
+    def floors_crossed(self, antenna: Antenna, xy_m: ArrayLike, storey: ArrayLike = 0.0) -> Floats:
+        """How many floors each path goes through. Called like ``along``, with finite positions.
+
+        That is the difference in storeys, unless the antenna stands outside the walls: its signal then comes
+        in through the facade. Levels of flight have no floors between them.
+        """
+        links = self._links(antenna, *_receivers(xy_m, storey))
+        storeys = np.abs(links.start_storey - links.end_storey) * (self.scene.storey_m == STOREY_M)
+        return np.where(self._indoors.come_in(links), 0.0, storeys) if self._indoors else np.asarray(storeys)
 
     def profile(self, antenna: Antenna, point: ArrayLike, storey: float = 0.0) -> Profile:
         """The path to one receiver, at ``point`` in the map's plane, for drawing."""
