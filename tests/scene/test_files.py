@@ -125,7 +125,7 @@ def test_walls_from_geojson(read):
                 [[0, 0, 3], [5, 0, 3], [5, 5, 3]],
                 {"Floor": 2.0, "Material": "Brick", "thickness": "24 cm"},
             ),
-            ("MultiLineString", [[[0, 1], [1, 1]]], {"kind": "door"}),
+            ("MultiLineString", [[["0", "1"], ["1", "1.0"]]], {"kind": "door"}),
             ("Polygon", square(20), {"kind": "wall", "loss_db": "7,5 dB", "thickness": 240}),
             ("LineString", [[0, 0], [None, 1]], None),
             crs={"properties": {"name": "urn:ogc:def:crs:EPSG::32632"}},

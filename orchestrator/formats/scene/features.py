@@ -127,9 +127,10 @@ def shapes(geometry: Any, depth: int = _MAX_DEPTH) -> Iterator[tuple[str, Any]]:
 def corners_of(points: Any) -> Floats | None:
     """None unless they are all pairs of finite numbers."""
     try:
-        pairs = [(x, y) for x, y, *_ in points if abs(x) <= MAX_METRES >= abs(y)]
-    except (TypeError, ValueError):
+        pairs = [(float(point[0]), float(point[1])) for point in points if isinstance(point, list)]
+    except (TypeError, ValueError, IndexError, OverflowError):
         return None
+    pairs = [(x, y) for x, y in pairs if abs(x) <= MAX_METRES and abs(y) <= MAX_METRES]
     return np.array(pairs, float) if pairs and len(pairs) == len(points) else None
 
 
