@@ -213,6 +213,12 @@ def test_buildings_are_mended_and_counted(read):
     }
 
 
+def test_a_tangle_becomes_its_hull(read):
+    tangle = np.random.default_rng(0).uniform(0, 50, (2000, 2)).tolist()
+    scene = read("buildings", collection(("Polygon", [tangle], {"height": 9})))
+    assert (len(scene.buildings), scene.warnings) == (1, ("file: broken polygons mended: 1",))
+
+
 def way(number, nodes, tags=""):
     return f'<way id="{number}">' + "".join(f'<nd ref="{each}"/>' for each in nodes) + f"{tags}</way>"
 

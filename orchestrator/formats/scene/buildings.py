@@ -21,7 +21,6 @@ from orchestrator.formats.scene.features import (
 )
 from orchestrator.formats.tables.text import read_bytes
 from orchestrator.ground.files import text_of
-from orchestrator.ground.masks import MAX_CROSSING_CORNERS
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.outline import polygons_of
 from orchestrator.mapping.data.site_layout import WGS84
@@ -36,6 +35,8 @@ _HEIGHTS = {"height": 1.0, "height_m": 1.0, "building:height": 1.0, "render_heig
 _LEVELS = ("building:levels", "building_levels", "levels", "num_floors", "floors", "storeys")
 # An export of OpenStreetMap also has polygons of these.
 _OTHER_AREAS = {"landuse", "natural", "leisure", "boundary", "highway", "waterway", "amenity", "place"}
+# Mending takes time by the square of a polygon's corners. Past this sum of squares, convex hulls stand in.
+_MENDING_WORK = 200_000
 _BROKEN = "broken polygons left out"
 
 Footprint = tuple[Properties, list[Floats | None]]
@@ -134,15 +135,18 @@ def _height_m(properties: Properties) -> float:
 def _mended(polygons: np.ndarray, heights_m: Floats, doubts: Counter[str]) -> tuple[np.ndarray, Floats]:
     """Valid polygons, each of them once."""
     valid = shapely.is_valid(polygons)
-    shapes_, heights = [polygons[valid]], [heights_m[valid]]
+    whole, heights = [polygons[valid]], [heights_m[valid]]
+    work = 0
     for polygon, height_m in zip(polygons[~valid], heights_m[~valid], strict=True):
-        is_small = shapely.get_num_coordinates(polygon) <= MAX_CROSSING_CORNERS
+        cost = int(shapely.get_num_coordinates(polygon)) ** 2
+        is_small = work + cost <= _MENDING_WORK
+        work += cost * is_small
         parts = shapely.get_parts(polygons_of(polygon) if is_small else polygon.convex_hull)
         parts = parts[shapely.area(parts) > 0]
         doubts["broken polygons mended" if len(parts) else _BROKEN] += 1
-        shapes_.append(parts)
+        whole.append(parts)
         heights.append(np.full(len(parts), height_m))
-    polygons, heights_m = np.concatenate(shapes_), np.concatenate(heights)
+    polygons, heights_m = np.concatenate(whole), np.concatenate(heights)
     tallest_first = np.argsort(-heights_m, kind="stable")
     marks = np.column_stack([shapely.bounds(polygons), shapely.area(polygons)])[tallest_first]
     kept = np.sort(tallest_first[np.unique(marks, axis=0, return_index=True)[1]])
