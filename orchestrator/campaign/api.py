@@ -1,5 +1,6 @@
 """A whole campaign in one call."""
 
+import asyncio
 from collections.abc import Callable
 
 from orchestrator.campaign.engine.setup import Setup
@@ -36,6 +37,8 @@ async def run_campaign(
     campaign.refuse_unused(own_strategy=strategy is not None)
     if strategy and campaign.target_error:
         strategy = UntilError(strategy, campaign.target_error)
+    if await asyncio.to_thread(campaign.scene):
+        require_kriging(method or campaign.method, "scene")
 
     def choose_maths(setup: Setup) -> Maths:
         own_strategy, own_method = maths_of_campaign(setup)

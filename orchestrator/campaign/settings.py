@@ -15,10 +15,20 @@ from pydantic import (
 )
 
 from orchestrator.campaign.prior import read_campaign_prior
+from orchestrator.campaign.scene import SCENE_KEYS, read_campaign_scene
 from orchestrator.errors import InputError
 from orchestrator.ground import read_mask, read_plans
 from orchestrator.ground.plans import MAX_PLANS
-from orchestrator.mapping import FloorPlan, Outline, Prior, Strategy, Unit, method_named, strategy_named
+from orchestrator.mapping import (
+    FloorPlan,
+    Outline,
+    Prior,
+    Scene,
+    Strategy,
+    Unit,
+    method_named,
+    strategy_named,
+)
 from orchestrator.mapping.catalogue import CHOICES, STRATEGIES, check_choice
 from orchestrator.mapping.data.grid import Bounds, Grid, size_from_text
 from orchestrator.mapping.reconstruction import require_kriging
@@ -29,6 +39,7 @@ from protocols.topics import check_name
 MAX_BUDGET = 1_000_000
 MAX_PARAMS_BYTES = 4096
 MAX_TRANSMITTERS = 2000
+MAX_SCENE_FILES = 200
 MAX_ROUND_TIMEOUT_S = 86_400
 
 Cells = Annotated[int, Field(ge=1)]
@@ -87,6 +98,16 @@ class Campaign(BaseModel):
     """A floor plan's picture, a table of them by floor, or a CSV file that lists them with their sizes."""
     plan_size: tuple[float, float] | dict[str, tuple[float, float]] | None = None
     """The plan's `[width, height]` in metres, or a table of them by floor. (0, 0) is its lower left."""
+    transmitters_file: Path | None = None
+    """Where transmitters stand, or are planned. Each run reads this and the next four anew."""
+    walls: Path | Annotated[dict[str, Path], Field(max_length=MAX_SCENE_FILES)] | None = None
+    """Walls in GeoJSON or DXF, or a table of such files by floor."""
+    buildings: Path | None = None
+    """Buildings, in GeoJSON or from OpenStreetMap."""
+    terrain: Path | Annotated[list[Path], Field(max_length=MAX_SCENE_FILES)] | None = None
+    """The bare ground, as GeoTIFF or SRTM `.hgt`: a file, or a list of tiles."""
+    surface: Path | Annotated[list[Path], Field(max_length=MAX_SCENE_FILES)] | None = None
+    """The ground with all that stands on it, likewise."""
     threshold: float | None = None
     """The level that counts as covered, in the campaign's unit. With it, each run reports its coverage."""
 
@@ -156,13 +177,15 @@ class Campaign(BaseModel):
             raise ValueError(f"it is past the limit of {MAX_PARAMS_BYTES} bytes")
         return params
 
-    @field_validator("mask", "plan", "prior")
+    @field_validator("mask", "plan", "prior", *SCENE_KEYS)
     @classmethod
-    def _beside_file(cls, given: Path | dict[str, Path] | None, info: ValidationInfo) -> object:
+    def _beside_file(cls, given: Path | dict[str, Path] | list[Path] | None, info: ValidationInfo) -> object:
         """Absolute, so that a stored run finds them from any folder."""
         folder = Path((info.context or {}).get("folder", ""))
         if isinstance(given, dict):
             return {floor: (folder / path).absolute() for floor, path in given.items()}
+        if isinstance(given, list):
+            return [(folder / path).absolute() for path in given]
         return given and (folder / given).absolute()
 
     @model_validator(mode="after")
@@ -172,6 +195,7 @@ class Campaign(BaseModel):
             self.refuse_unused()
             self.ground()
             self.prior_map()
+            self.scene()
         return self
 
     def refuse_unused(self, *, own_strategy: bool = False) -> None:
@@ -196,6 +220,17 @@ class Campaign(BaseModel):
             return None
         require_kriging(self.method)
         return read_campaign_prior(self.prior, self.transmitters)
+
+    def scene_keys(self) -> dict[str, Any]:
+        """Those of the scene that are given."""
+        return {key: given for key in SCENE_KEYS if (given := getattr(self, key))}
+
+    def scene(self) -> Scene | None:
+        """As its files have it now. One that is unusable, or that the method rules out, is an InputError."""
+        if not self.scene_keys():
+            return None
+        require_kriging(self.method, "scene")
+        return read_campaign_scene(self.scene_keys())
 
     def chooser(self) -> Strategy:
         """The built-in strategy that these settings describe."""

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         write_reconstruction,
         write_run,
     )
+    from orchestrator.formats.scene import read_scene
 
 __all__ = [
     "FleetEntry",
@@ -35,6 +36,7 @@ __all__ = [
     "read_fleet",
     "read_points",
     "read_prior",
+    "read_scene",
     "read_survey",
     "read_surveys",
     "read_toml",
@@ -56,6 +58,7 @@ _MODULES = {
         "write_reconstruction",
         "write_run",
     ],
+    "scene": ["read_scene"],
     "inputs.points": ["Points", "read_points"],
     "inputs.priors": ["read_prior"],
     "inputs.surveys": ["SurveyFile", "read_survey", "read_surveys"],

@@ -11,9 +11,11 @@ from orchestrator.mapping.interfaces import Estimate, Model, Plan, Reconstructor
 from orchestrator.mapping.maps.layers import Layers, Transmitter
 from orchestrator.mapping.maps.prior_effect import PriorEffect
 from orchestrator.mapping.maps.radio_map import RadioMap
+from orchestrator.mapping.maps.scene_effect import SceneEffect
 from orchestrator.mapping.priors.prior import Prior
 from orchestrator.mapping.reconstruction import reconstruct
 from orchestrator.mapping.sampling.planning import plan_round, rehearse
+from orchestrator.mapping.scene import Scene
 from orchestrator.mapping.suggesting import Suggestions, suggest
 
 __all__ = [
@@ -31,6 +33,8 @@ __all__ = [
     "RadioMap",
     "Reconstructor",
     "Samples",
+    "Scene",
+    "SceneEffect",
     "Share",
     "Situation",
     "Strategy",

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from orchestrator.errors import InputError, NoMapError
 from orchestrator.mapping.assembly.site_model import Rise, SiteModel
+from orchestrator.mapping.assembly.uncalibrated import floors_of, uncalibrated_map
 from orchestrator.mapping.assembly.visits import by_visit, joined
 from orchestrator.mapping.assembly.whole_map import whole_map
 from orchestrator.mapping.data.arrays import Floats
@@ -13,12 +14,14 @@ from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.data.grid import DEFAULT_CELLS, Bounds, Grid, GridSize
 from orchestrator.mapping.data.outline import FloorPlan, Outline
 from orchestrator.mapping.data.readings import Readings, Survey
+from orchestrator.mapping.data.rows import coded
 from orchestrator.mapping.data.site_layout import lay_out_site
 from orchestrator.mapping.interfaces import Reconstructor
 from orchestrator.mapping.maps.radio_map import RadioMap
 from orchestrator.mapping.methods.kriging import Kriging
 from orchestrator.mapping.priors.lookup import place
 from orchestrator.mapping.priors.prior import Prior
+from orchestrator.mapping.scene import Scene
 
 
 def reconstruct(
@@ -32,6 +35,7 @@ def reconstruct(
     mask: Outline | None = None,
     plans: Sequence[FloorPlan] = (),
     prior: Prior | None = None,
+    scene: Scene | None = None,
 ) -> RadioMap:
     """Make a map from readings.
 
@@ -41,7 +45,9 @@ def reconstruct(
 
     With a ``mask`` the map spans that site, and is empty outside it. Without one, ``plans`` are the site.
     ``threshold`` is the level, in the readings' unit, from which a cell is covered.
-    A ``prior`` shapes the map as far as the readings bear it out.
+    A ``prior`` shapes the map as far as the readings bear it out, and so does a ``scene`` of known
+    transmitters, walls, buildings and terrain. Its planned transmitters have a ``layer`` of their own.
+    A scene with an empty survey gives a prediction that is marked as uncalibrated.
 
     Readings of several transmitters or floors give the strongest signal, with ``layers``.
 
@@ -50,17 +56,28 @@ def reconstruct(
     >>> radio_map.values.shape, round(float(radio_map.at([(50, 25)]).values[0]))
     ((5, 10), -60)
     """
-    readings = _mappable(survey if isinstance(survey, Readings) else Readings.from_survey(survey))
+    readings = survey if isinstance(survey, Readings) else Readings.from_survey(survey)
+    unsurveyed = scene if not (len(readings) or readings.left_out) else None
+    if unsurveyed and not (area or mask or plans):
+        raise InputError("with no readings, a mask, a plan or an area must say where the site is")
+    if unsurveyed and (prior or method != "auto" or readings.unit.label != "dBm"):
+        raise InputError("a map without readings is in dBm, and takes no prior and no method")
+    readings = readings if unsurveyed else _mappable(readings)
     frame, cells, outline = lay_out_site(
         readings.positions,
-        readings.floors,
+        floors_of(unsurveyed) if unsurveyed else readings.floors,
         geographic=readings.geographic,
         size=grid,
         area=area,
         crs=readings.crs,
         mask=mask,
         plans=plans,
+        floor_of=readings.floors,
     )
+    if unsurveyed:
+        radio_map = uncalibrated_map(unsurveyed, frame, cells, threshold).clipped(outline)
+        quality = replace(radio_map.quality, rmse=radio_map.errors_from_std()[0])
+        return replace(radio_map, quality=quality, plans=tuple(plans))
     radio_map = map_readings(
         readings,
         frame,
@@ -70,6 +87,7 @@ def reconstruct(
         threshold=threshold,
         outline=outline,
         prior=prior,
+        scene=scene,
     )
     return replace(radio_map, plans=tuple(plans))
 
@@ -86,6 +104,7 @@ def map_readings(
     outline: Outline | None = None,
     prior: Prior | None = None,
     rises: Sequence[Rise] = (),
+    scene: Scene | None = None,
 ) -> RadioMap:
     """Make a map on a grid that is already laid out, for a campaign's ``sensors_m`` if there are any.
 
@@ -97,7 +116,7 @@ def map_readings(
 
     def map_of(readings: Readings, *, layered: bool) -> RadioMap:
         site = site_model(
-            readings, frame, grid, method, drop_outliers=drop_outliers, prior=prior, rises=rises
+            readings, frame, grid, method, drop_outliers=drop_outliers, prior=prior, rises=rises, scene=scene
         )
         return whole_map(site, sensors_m=sensors_m, threshold=threshold, outline=outline, layered=layered)
 
@@ -115,6 +134,7 @@ def site_model(
     drop_outliers: bool = False,
     prior: Prior | None = None,
     rises: Sequence[Rise] = (),
+    scene: Scene | None = None,
 ) -> SiteModel:
     """The model under a map, before anything is fitted."""
     if prior is not None:
@@ -122,14 +142,21 @@ def site_model(
         method = replace(
             method if isinstance(method, Kriging) else Kriging(), prior=place(prior, frame, readings.unit)
         )
-    return SiteModel(readings, frame, grid, method, drop_outliers, tuple(rises))
+    placed = None
+    if scene is not None:
+        require_kriging(method, "scene")
+        if isinstance(method, Kriging) and not method.path_loss:
+            raise InputError("a scene is a part of the path loss: leave out the scene, or path_loss=False")
+        xy_m = frame.to_metres(readings.positions)
+        placed = scene.placed(frame, grid.bounds, coded(readings.floors)[0], also_m=xy_m)
+    return SiteModel(readings, frame, grid, method, drop_outliers, tuple(rises), scene=placed)
 
 
-def require_kriging(method: object) -> None:
-    """A prior is a term of the one model, which no other method has."""
+def require_kriging(method: object, given: str = "prior") -> None:
+    """A prior or a scene is a term of the one model, which no other method has."""
     if not (method in ("auto", "kriging") or isinstance(method, Kriging)):
         name = method if isinstance(method, str) else type(method).__name__
-        raise InputError(f"a map with a prior is made by kriging, not by {name}: leave out one of the two")
+        raise InputError(f"a map with a {given} is made by kriging, not by {name}: leave out one of the two")
 
 
 def _mappable(readings: Readings) -> Readings:

@@ -124,7 +124,9 @@ class History:
             mapped, _ = to_map(list(progress.readings.values()), progress.setup.campaign.transmitters)
             table = (radio_map.memory and radio_map.memory.readings) or table_of(mapped, unit, frame)
             method = _with_prior(progress.setup) if quality.prior and not quality.prior.unused else None
-            return replace(radio_map, layers=layers_from_arrays(arrays, table, frame, grid, method))
+            return replace(
+                radio_map, layers=layers_from_arrays(arrays, table, frame, grid, method, radio_map.scene)
+            )
         transmitter, floor = packing.unpack_names(arrays)
         return replace(radio_map, transmitter=transmitter, floor=floor)
 

@@ -26,6 +26,7 @@ from orchestrator.mapping.data.frame import Frame
 from orchestrator.mapping.maps.draws import Draws, DrawsByFloor
 from orchestrator.mapping.maps.layers import Transmitter
 from orchestrator.mapping.maps.memory import Memory
+from orchestrator.mapping.scene import PlacedScene
 from orchestrator.numpy_headers import retried_on_parser_race
 
 _NAMES = TypeAdapter(tuple[Transmitter | None, str | None])
@@ -57,6 +58,7 @@ def pack_map(radio_map: RadioMap) -> bytes:
         age=radio_map.age,
         names=_as_bytes([transmitter and asdict(transmitter), floor]) if transmitter or floor else None,
         **({} if radio_map.memory is None else radio_map.memory.to_arrays()),
+        **({} if radio_map.scene is None else radio_map.scene.to_arrays()),
         **({} if radio_map.layers is None else layers_to_arrays(radio_map.layers)),
     )
 
@@ -99,6 +101,7 @@ def with_site(
         audible=arrays.get("audible"),
         rmse=arrays.get("rmse"),
         age=arrays.get("age"),
+        scene=PlacedScene.from_arrays(arrays) if "scene" in arrays else None,
         memory=Memory.from_arrays(arrays, radio_map.unit, radio_map.frame),
     )
 

@@ -18,8 +18,9 @@ from orchestrator.campaign.learning.recall import recall
 from orchestrator.campaign.learning.regions import about_unconfirmed, changed_regions
 from orchestrator.campaign.report import MAX_LISTED, FleetSummary, RoundSummary, RunReport, SuspectReading
 from orchestrator.campaign.result import Reading, RunResult, table_of, with_coverage
-from orchestrator.errors import NoMapError
-from orchestrator.mapping import Reconstructor
+from orchestrator.campaign.settings import Campaign
+from orchestrator.errors import InputError, NoMapError
+from orchestrator.mapping import Reconstructor, Scene
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.data.scans import MAX_LAYERS
 from orchestrator.mapping.maps.memory import Memory
@@ -54,6 +55,7 @@ def conclude(
         threshold=setup.campaign.threshold,
         outline=setup.outline,
         rises=trust.rises(setup.roster, setup.sensors_m),
+        scene=_scene_of(setup.campaign),
     )
     if recalled:
         radio_map = recalled.onto(radio_map, setup, len(mapped))
@@ -87,6 +89,14 @@ def conclude(
             roster=setup.roster,
         )
     )
+
+
+def _scene_of(campaign: Campaign) -> Scene | None:
+    """The sensors have been woken by now, so a file that has gone bad must not cost the map."""
+    try:
+        return campaign.scene()
+    except InputError as error:
+        return Scene(warnings=(f"the map is made without the scene: {error}",))
 
 
 def _about_unheard(readings: list[Reading], names: Sequence[str] | None) -> list[str]:

@@ -14,13 +14,17 @@ from orchestrator.cli.options.survey import SurveyFlags
 @with_groups
 def reconstruct(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Readings: CSV, xlsx, JSON, GPX, KML or Kismet.")
-    ],
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Readings: CSV, xlsx, JSON, GPX, KML or Kismet."),
+    ] = None,
     *,
     flags: SurveyFlags,
 ) -> None:
-    """Make a map from files of readings, without a broker."""
-    made = flags.make_map(files)
+    """Make a map from files of readings, without a broker.
+
+    With --transmitters and no readings, the map is an uncalibrated prediction.
+    """
+    made = flags.make_map(files or [])
     written = flags.write(made)
     summary.print_coverage(made.map, made.report.input.length_unit)
     summary.print_map(made.map, made.report.input.length_unit)

@@ -48,6 +48,7 @@ def run(
     """
     from orchestrator.campaign.api import connect_and_run
     from orchestrator.campaign.mqtt.options import RunOptions
+    from orchestrator.campaign.scene import scene_files
     from orchestrator.campaign.settings import CampaignFile
 
     if not 0 <= wait <= MAX_WAIT_S:
@@ -59,7 +60,7 @@ def run(
         fleet = file.parent / settings.fleet
     placements = formats.read_fleet(fleet) if fleet else []
     refuse_overwriting(campaign.prior, output.out)
-    output.check(inputs=[campaign.prior] if campaign.prior else [])
+    output.check(inputs=[*filter(None, [campaign.prior]), *scene_files(campaign.scene_keys())])
     written: list[Path] = []
 
     async def deliver(result: "RunResult") -> "RunResult":

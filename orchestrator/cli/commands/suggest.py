@@ -44,7 +44,7 @@ def suggest(
     from orchestrator.formats.outputs.writing import title_of
 
     files, source, written = files or [], None, []
-    for path in filter(None, [*files, candidates]):
+    for path in filter(None, [*files, candidates, *flags.scene.files()]):
         if path.resolve() in [(flags.out / name).resolve() for name in NAMES]:
             raise InputError(f"{path} is an input and would be overwritten: choose another --out")
     formats.check_output(flags.out)
@@ -88,7 +88,12 @@ def suggest(
         area=flags.layout["area"],
         prior=prior,
         drop_outliers=bool(flags.drop_outliers),
+        scene=(scene := flags.scene_for(source)),
     )
+    if scene:
+        effect = found.maps[0].quality.scene or mapping.SceneEffect()
+        summary.print_warnings(() if written else effect.warnings)
+        summary.print_scene(effect)
     if prior:
         print_effect(prior, found.maps[0])
     if len(found.positions) < count:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from orchestrator.mapping import RadioMap
+    from orchestrator.mapping import RadioMap, SceneEffect
 
 
 def print_warnings(warnings: Iterable[str], about: Path | None = None) -> list[str]:
@@ -44,10 +44,19 @@ def print_map(radio_map: "RadioMap", length_unit: str = "m") -> None:
     print(f"Method: {quality.method}" + (f" ({quality.reason})" if quality.reason else ""))
     if quality.prior:
         print(f"Prior: {sentence(quality.prior, unit)}")
+    if quality.scene:
+        print_scene(quality.scene)
     if quality.rmse is not None:
         far = quality.rmse_extrapolated
         beyond = "" if far is None else f", and {far:.3g} {error_unit} on extrapolated ground"
         print(f"Estimated error: {quality.rmse:.3g} {error_unit} (RMSE){beyond}")
+
+
+def print_scene(effect: "SceneEffect") -> None:
+    from orchestrator.formats.tables.text import printable
+    from orchestrator.mapping.maps.scene_effect import sentences
+
+    print(*map(printable, sentences(effect)), sep="\n")
 
 
 def _layers(radio_map: "RadioMap", length_unit: str) -> str:
@@ -56,8 +65,13 @@ def _layers(radio_map: "RadioMap", length_unit: str) -> str:
 
     floor = f" on floor {printable(radio_map.floor)}" if radio_map.floor else ""
     if (only := radio_map.transmitter) is not None:
-        where = f"within {only.radius_m:,.1f} {length_unit} of {place(only.position, radio_map.frame)}"
-        return f"Transmitter {printable(only.name)}{floor}: {where} (90 %)"
+        if not only.radius_m:
+            state = "listed" if only.readings else "predicted without readings,"
+            where = f"{state} at {place(only.position, radio_map.frame)}"
+        else:
+            where = f"within {only.radius_m:,.1f} {length_unit} of {place(only.position, radio_map.frame)}"
+            where += " (90 %)"
+        return f"Transmitter {printable(only.name)}{floor}: {where}"
     if (layers := radio_map.layers) is None:
         return ""
     count = sum(not set(each.floors).isdisjoint(layers.floors) for each in layers.transmitters)

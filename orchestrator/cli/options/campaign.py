@@ -66,4 +66,5 @@ class CampaignFlags:
         campaign.refuse_unused()
         campaign.chooser()
         campaign.prior_map()
+        campaign.scene()
         return campaign

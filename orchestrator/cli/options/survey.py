@@ -17,12 +17,13 @@ from orchestrator.cli.options import common, output
 from orchestrator.cli.options.ground import GroundFlags
 from orchestrator.cli.options.prior import PriorFile, prior_and_layer, refuse_overwriting
 from orchestrator.cli.options.reading import Floor, ReadFlags, Transmitter, print_reading
+from orchestrator.cli.options.scene import SceneFlags
 from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
     from orchestrator.formats.inputs.plan_pixels import PlanPixels
     from orchestrator.formats.outputs.report import SurveyReport
-    from orchestrator.mapping import FloorPlan, Outline, Prior, RadioMap
+    from orchestrator.mapping import FloorPlan, Outline, Prior, RadioMap, Scene
     from orchestrator.mapping.data.readings import Readings
 
 
@@ -47,6 +48,7 @@ class SurveyFlags:
     grid: common.GridText = None
     area: common.AreaText = None
     ground: GroundFlags
+    scene: SceneFlags
     transmitter: Transmitter = None
     floor: Floor = None
     reading: ReadFlags
@@ -78,6 +80,34 @@ class SurveyFlags:
         given = self.ground.settings()
         return read_plans(given["plan"], given["plan_size"])
 
+    @cached_property
+    def _given_scene(self) -> "Scene | None":
+        return self.scene.read(self.reading.options(self.unit))
+
+    def scene_for(self, source: "formats.SurveyFile | None") -> "Scene | None":
+        """With the positions that the survey itself logs, unless the method has no use for them."""
+        given = self._given_scene
+        if given and source and source.pixel_scale and not (self.plans or self.reading.pixel_size):
+            raise InputError(
+                "a scene is in metres, and the readings are in pixels: give --pixel-size or --plan"
+            )
+        return source.scene(given) if source and self.layout["method"] in ("auto", "kriging") else given
+
+    def _without_readings(self, readings: "Readings") -> list[str]:
+        """The listed transmitters that the readings do not name."""
+        listed = self._given_scene and self._given_scene.transmitters
+        heard = {*readings.transmitters.tolist(), *readings.labels.tolist()} if listed else set()
+        # Readings without names are of all that are built.
+        return (
+            [
+                each.name
+                for each in listed.radios
+                if each.name not in heard and (each.planned or heard != {""})
+            ]
+            if listed
+            else []
+        )
+
     def make_map(self, files: Sequence[Path]) -> MappedSurvey:
         """Read the files, say how they were understood, and map them."""
         from orchestrator.campaign.report import CoverageSummary
@@ -93,15 +123,19 @@ class SurveyFlags:
                 f"{out / 'readings.csv'} is an input and would be overwritten: choose another --out"
             )
         refuse_overwriting(self.prior, out)
-        source = self.read(files)
-        survey, warnings = source.survey, print_reading(source)
+        source = self.read(files) if files else self.scene.no_readings(self._given_scene, self.unit)
+        survey, warnings = source.survey, print_reading(source) if files else []
         # Checked before the map is made, which may take minutes.
-        layer = transmitter_named(source.readings, self.transmitter), floor_named(source.readings, self.floor)
+        is_unheard = self.transmitter in self._without_readings(source.readings)
+        chosen = self.transmitter if is_unheard else transmitter_named(source.readings, self.transmitter)
+        layer = chosen, floor_named(source.readings, self.floor) if files else self.floor
         points = self.read_points(at, source) if at else None
         if points:
             warnings += summary.print_warnings(points.warnings, at)
-        prior, readings = prior_and_layer(self.prior, reading, source.readings, *layer)
-        inputs = [*files, *filter(None, (at, self.prior))]
+        prior, readings = prior_and_layer(
+            self.prior, reading, source.readings, None if is_unheard else chosen, layer[1]
+        )
+        inputs = [*files, *filter(None, (at, self.prior)), *self.scene.files()]
         formats.check_output(
             out, exports, on_earth=survey.geographic or survey.crs is not None, inputs=inputs
         )
@@ -117,6 +151,7 @@ class SurveyFlags:
         report = SurveyReport(
             radiomap=version("radiomap"),
             settings=settings
+            | self.scene.settings()
             | asdict(replace(reading, unit=survey.unit))
             | {"transmitter": layer[0], "floor": layer[1]},
             input=InputSummary.of(source, whole.quality, in_metres=bool(reading.pixel_size or self.plans)),
@@ -136,6 +171,8 @@ class SurveyFlags:
 
     def read_points(self, path: Path, source: "formats.SurveyFile | None") -> "formats.Points":
         """The points may be laid out like the survey, or have the usual names."""
+        import numpy as np
+
         from orchestrator.formats.tables.columns import POSITION_ROLES
 
         reading = self.reading.options(self.unit)
@@ -150,7 +187,12 @@ class SurveyFlags:
         if source is None:
             return points
         points.placed_like(source.survey.geographic, source.survey.crs)
-        points = points.in_layers_of(source.readings)
+        if not len(source.readings):
+            return points
+        names, points = points.transmitters, points.in_layers_of(source.readings)
+        if self._without_readings(source.readings) and names is not None and points.transmitters is None:
+            planned = np.isin(names, np.array(self._without_readings(source.readings), names.dtype))
+            points = replace(points, transmitters=np.where(planned, names, ""))
         if pixels := self._pixels(source):
             points = replace(points, positions=pixels.placed(points.positions * pixels.scale, points.floors))
         return points
@@ -186,9 +228,9 @@ class SurveyFlags:
         from orchestrator.formats.outputs.data_files import layout_beside
         from orchestrator.mapping import reconstruction
 
-        mask, layout = self.mask_for(source), self.layout
+        mask, layout, scene = self.mask_for(source), self.layout, self.scene_for(source)
         laid_out = self.grid or self.area or mask or self.plans
-        if not laid_out and (earlier := layout_beside(source.path, source.readings)):
+        if not laid_out and len(readings) and (earlier := layout_beside(source.path, source.readings)):
             frame, grid, outline = earlier
             print(f"Grid{' and outline' if outline else ''}: as in {source.path.with_name('map.npz')}")
             return reconstruction.map_readings(
@@ -200,9 +242,16 @@ class SurveyFlags:
                 threshold=self.threshold,
                 outline=outline,
                 prior=prior,
+                scene=scene,
             )
         return reconstruction.reconstruct(
-            readings, **layout, threshold=self.threshold, mask=mask, plans=self.plans, prior=prior
+            readings,
+            **layout,
+            threshold=self.threshold,
+            mask=mask,
+            plans=self.plans,
+            prior=prior,
+            scene=scene,
         )
 
 

@@ -12,6 +12,7 @@ from orchestrator.errors import InputError
 from orchestrator.formats.inputs.filters import NothingLeftError
 from orchestrator.formats.inputs.ids import combined
 from orchestrator.formats.inputs.joining import BY_DATE, BY_FILE, file_names, join
+from orchestrator.formats.inputs.logged_positions import WANDER_DEGREES, logged_positions, with_logged
 from orchestrator.formats.inputs.mixture import files_warning, mixture_warning
 from orchestrator.formats.inputs.positions import in_metres
 from orchestrator.formats.inputs.revisits import revisit_warning
@@ -30,6 +31,7 @@ from orchestrator.formats.tables.roles import describe_column, option_name
 from orchestrator.formats.tables.table import Table
 from orchestrator.mapping.data.arrays import Indices
 from orchestrator.mapping.data.readings import Readings, Survey
+from orchestrator.mapping.scene import Scene
 
 MAX_FILES = 1_000
 
@@ -43,7 +45,8 @@ class SurveyFile:
     of rows that ``where``, ``since`` and ``until`` removed. ``warnings`` are sentences for the user, and
     cover the skipped rows. ``notes`` say how the file was understood, and ``profile`` which tool wrote it.
     ``period`` is the first and last time. ``pixel_scale`` multiplied x and y, if they were pixels.
-    ``mapped`` is a sentence that names the columns that were used.
+    ``mapped`` is a sentence that names the columns that were used. ``logged`` has the longitude and latitude
+    that the file itself states for some transmitters.
 
     Several files have an account each in ``parts``. The rest is their sum, with the first one's ``path``.
     """
@@ -63,6 +66,11 @@ class SurveyFile:
     pixel_scale: tuple[float, float] | None = None
     parts: tuple["SurveyFile", ...] = ()
     mapped: str = field(default="", kw_only=True)
+    logged: dict[str, tuple[float, float]] = field(default_factory=dict, kw_only=True)
+
+    def scene(self, given: Scene | None = None) -> Scene | None:
+        """The ``given`` scene with the ``logged`` positions that it lacks, or None if there is neither."""
+        return with_logged(given, self.logged, self.readings)
 
 
 def read_survey(path: Path, options: ReadOptions = NO_OPTIONS) -> SurveyFile:
@@ -147,12 +155,16 @@ def _account(rows: Rows, readings: Readings, options: ReadOptions) -> SurveyFile
         rows.times.span(),
         rows.pixel_scale,
         mapped=_mapped(rows),
+        logged=logged_positions(rows),
     )
 
 
 def _summed(parts: list[SurveyFile], readings: Readings, emptied: list[str]) -> SurveyFile:
     skipped: dict[str, list[int]] = {}
+    logged: dict[str, list[tuple[float, float]]] = {}
     for part in parts:
+        for name, position in part.logged.items():
+            logged.setdefault(name, []).append(position)
         for cause, lines in part.skipped.items():
             skipped.setdefault(cause, []).extend(lines)
     return replace(
@@ -166,4 +178,10 @@ def _summed(parts: list[SurveyFile], readings: Readings, emptied: list[str]) -> 
         notes=[],
         profile=", ".join(dict.fromkeys(part.profile for part in parts if part.profile)) or None,
         parts=tuple(parts),
+        # A radio that two files place apart has moved, or the name is of two.
+        logged={
+            name: places[0]
+            for name, places in logged.items()
+            if np.ptp(places, axis=0).max() <= WANDER_DEGREES
+        },
     )

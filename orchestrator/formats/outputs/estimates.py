@@ -54,6 +54,6 @@ def _in_layer(
         return estimate, radio_map.far.ravel()[grid.cell_of(xy_m)] | ~grid.contains(xy_m)
     if floor is not None and any(layers.floors):
         layers = layers.on_floor(floor)
-    named = transmitter is not None and any(each.id for each in layers.transmitters)
+    named = transmitter is not None and any(each.id for each in layers.transmitters + layers.planned)
     chosen = layers.transmitter(transmitter) if transmitter and named else None
     return layers.source.model_of(chosen, layers.floors).predict_far(xy_m)

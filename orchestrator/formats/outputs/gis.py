@@ -150,7 +150,8 @@ def transmitters_geojson(content: Content, file: BinaryIO) -> None:
         {
             "type": "Feature",
             "geometry": {"type": "Point", "coordinates": point} if math.isfinite(sum(point)) else None,
-            "properties": {"transmitter": each.id} | {name: getattr(each, name) for name in shown},
+            "properties": {"transmitter": each.id}
+            | {name: getattr(each, name) for name in shown if each.readings or name != "strongest"},
         }
         for each, point in zip(listed, lon_lat, strict=True)
     ]

@@ -1,4 +1,4 @@
-"""What a picture shows of the ground: the plan, the outline, hatching where it is extrapolated, and holes."""
+"""What a picture shows of the ground: the plan, the outline, the scene, extrapolated ground, and holes."""
 
 import io
 
@@ -16,6 +16,7 @@ from shapely.geometry.base import BaseGeometry
 
 from orchestrator.formats.outputs import drawing
 from orchestrator.formats.outputs.drawing import INK
+from orchestrator.formats.outputs.scene_drawing import draw_scene
 from orchestrator.mapping import Coverage, FloorPlan, RadioMap
 from orchestrator.mapping.data.arrays import Floats, Mask
 from orchestrator.mapping.maps.layers import MIN_HEARD
@@ -45,6 +46,8 @@ def draw_ground(axes: Axes, floor: RadioMap, cells: AxesImage) -> list[Artist]:
         zones = [shape for _, shape in _zones(floor)]
         axes.add_collection(LineCollection(_rings(zones), colors=INK, lw=0.7, linestyles="--", zorder=2))
         axes.add_collection(LineCollection(_rings([floor.outline.shape(floor.floor)]), colors=INK, lw=1.2))
+    if floor.scene is not None:
+        marks += draw_scene(axes, floor.scene, floor.floor)
     return marks
 
 

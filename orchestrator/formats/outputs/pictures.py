@@ -101,7 +101,8 @@ def mark_sources(axes: Axes, radio_map: RadioMap, *, values: bool = True) -> lis
 
 def mark_transmitters(axes: Axes, content: Content, floor: RadioMap) -> list[Artist]:
     """Each with its 90 % circle where they are few. Of many, only those that are best located get a dot."""
-    listed = content.transmitters
+    # The scene has drawn those whose position it lists.
+    listed = [each for each in content.transmitters if each.radius_m or floor.scene is None]
     shown = [each for each in listed if len(listed) == 1 or floor.floor in (None, each.floor)]
     few = len(shown) <= MAX_CIRCLES and len(listed) <= 3 * MAX_CIRCLES
     if not few:
@@ -126,7 +127,13 @@ def mark_transmitters(axes: Axes, content: Content, floor: RadioMap) -> list[Art
     ]
     drawing.label_points(axes, list(zip(xy_m, texts, strict=True)), below=True)
     return [
-        axes.scatter(xy_m[:, 0], xy_m[:, 1], s=28, label="Transmitter", **style),
+        axes.scatter(
+            xy_m[:, 0],
+            xy_m[:, 1],
+            s=28,
+            label="Located transmitter" if floor.scene else "Transmitter",
+            **style,
+        ),
         Line2D([], [], label="90 % radius", **line),
     ]
 

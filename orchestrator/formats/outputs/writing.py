@@ -32,7 +32,7 @@ def check_output(
     """
     _check_exports(exports, on_earth)
     with draft_of(Path(out) / "map.csv") as draft:
-        for name in _names(exports, {"estimates"} if len(inputs) > 1 else ()):
+        for name in _names(exports, ("transmitters", *["estimates"] * (len(inputs) > 1))):
             path = Path(out) / name
             if path.is_dir():
                 raise InputError(f"cannot write {path}: it is a folder")

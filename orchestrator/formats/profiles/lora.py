@@ -1,5 +1,7 @@
 """LoRaWAN servers and mappers, and Meshtastic. A gateway counts as the transmitter: the path is the same."""
 
+import numpy as np
+
 from orchestrator.formats.profiles import meshtastic
 from orchestrator.formats.profiles.profile import Profile
 
@@ -32,6 +34,7 @@ PROFILES = (
         },
         listing="scan",
         is_lora=True,
+        fixed_end=lambda c, _: c.lon_lat("rxmetadata.location.longitude", "rxmetadata.location.latitude"),
     ),
     Profile(
         "ChirpStack",
@@ -50,6 +53,12 @@ PROFILES = (
         leave_out={RELAYED: lambda c: c(r"relayrxinfo\..*") != ""},
         listing="scan",
         is_lora=True,
+        # The location beside a relay's levels is the border gateway's.
+        fixed_end=lambda c, _: np.where(
+            (c("rxinfo.metadata.relayid rxinfo.gatewayid") == c("rxinfo.gatewayid"))[:, None],
+            c.lon_lat("rxinfo.location.longitude", "rxinfo.location.latitude"),
+            np.nan,
+        ),
     ),
     Profile(
         "TTN Mapper",
@@ -69,5 +78,6 @@ PROFILES = (
         is_lora=True,
         mend=meshtastic.mend_early_newline,
         choose=meshtastic.choose_columns,
+        fixed_end=meshtastic.fixed_end,
     ),
 )

@@ -1,6 +1,7 @@
 """What a Meshtastic range test needs beyond its columns."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -69,6 +70,11 @@ def choose_columns(columns: Columns, roles: Roles) -> dict[str, str]:
     return chosen
 
 
+def fixed_end(columns: Columns, used: Mapping[str, int]) -> Floats:
+    """The end whose positions are not those of the readings."""
+    return _positions(columns, "rx" if used.get("lat") in columns.matching("senderlat") else "sender")
+
+
 def _snr_column(columns: Columns) -> str:
     """An SNR comes in quarters of a dB and stays within its range. An elevation comes in whole metres."""
     named, other = (
@@ -112,10 +118,7 @@ def _numbers(columns: Columns, pattern: str) -> Floats:
 
 
 def _positions(columns: Columns, end: str) -> Floats:
-    kinds = list(zip(columns.matching(f"{end}long? {end}lat"), ("lon", "lat"), strict=False))
-    if len(kinds) < 2:
-        return np.full((len(columns.table), 2), np.nan)
-    return np.column_stack([column.values for column in read_numbers(columns.table, kinds, None)])
+    return columns.lon_lat(f"{end}long?", f"{end}lat")
 
 
 def _spread(lon_lat: Floats) -> float:

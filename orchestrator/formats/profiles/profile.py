@@ -13,9 +13,10 @@ import numpy as np
 
 from orchestrator.formats.tables.columns import MAX_NAME_LENGTH
 from orchestrator.formats.tables.contents import is_void
+from orchestrator.formats.tables.numbers import read_numbers
 from orchestrator.formats.tables.roles import Roles
 from orchestrator.formats.tables.table import Table
-from orchestrator.mapping.data.arrays import Mask, Texts
+from orchestrator.mapping.data.arrays import Floats, Mask, Texts
 from orchestrator.mapping.data.readings import Listing
 
 
@@ -38,6 +39,14 @@ class Columns:
         for index in found[1:]:
             cells = np.where(cells == "", self.table.column(index), cells)
         return cells
+
+    def lon_lat(self, lon: str, lat: str) -> Floats:
+        """From the first column of each pattern, and NaN without both."""
+        east, north = self.matching(lon), self.matching(lat)
+        if not (east and north):
+            return np.full((len(self.table), 2), np.nan)
+        found = read_numbers(self.table, [(east[0], "lon"), (north[0], "lat")], None)
+        return np.column_stack([column.values for column in found])
 
     def among(self, patterns: str, *texts: str) -> Mask:
         """The rows that hold one of these lower-case texts."""
@@ -77,6 +86,8 @@ class Profile:
     mend: Callable[[Table], Table] | None = None
     choose: Callable[[Columns, Roles], Mapping[str, str]] | None = None
     """Gives more ``columns``, where they depend on the data."""
+    fixed_end: Callable[[Columns, Mapping[str, int]], Floats] | None = None
+    """From the columns used by role: the longitude and latitude of each row's transmitter, or NaN."""
 
     def assign(self, table: Table, roles: Roles) -> list[int]:
         """Give the roles their columns. Where a role has several, the first is filled from the others.

@@ -47,7 +47,7 @@ class LayerMaps:
     def predict(self, points: Points) -> Prediction:
         """The posterior's prediction. Another method's values take the place of its own, layer by layer."""
         site = self.site
-        found = site.posterior.predict(points)
+        found = site.posterior_of(points.transmitter.max(initial=0)).predict(points)
         if isinstance(site.reconstructor, Kriging):
             return found
         value, layer = found.value.copy(), points.transmitter * len(site.scans.floors) + points.floor
@@ -116,11 +116,8 @@ class LayerMaps:
             )
         site, own = self.site, self._estimator(transmitter, floors)
         found, far = own.strongest(site.grid.centres())
-        estimate, shape, entries = (
-            in_unit(site.posterior, found),
-            site.grid.shape,
-            site.scans.entries(site.index_of(transmitter)),
-        )
+        estimate, shape = in_unit(site.posterior_of(own.transmitter), found), site.grid.shape
+        entries = site.scans.entries(site.index_of(transmitter)) if transmitter.readings else slice(0)
         count = site.scans.counts.data[entries] @ np.isin(
             site.scans.floor[site.scans.counts.indices[entries]], own.floors
         )
@@ -157,7 +154,7 @@ class LayerMaps:
         def make(floor: str, cells: Indices) -> Draws:
             (number,), posterior = (
                 self._numbers([floor if only_floor is None else only_floor]),
-                self.site.posterior,
+                self.site.posterior_of(transmitter),
             )
             points = self.points(number, self.site.grid.centres()[cells], transmitter)
             levels, found = (
@@ -202,7 +199,7 @@ class _Estimator:
 
     def predict_far(self, xy_m: Floats) -> tuple[Estimate, Mask]:
         found, far = self.strongest(xy_m)
-        return in_unit(self.maps.site.posterior, found), far
+        return in_unit(self.maps.site.posterior_of(self.transmitter), found), far
 
     def strongest(self, xy_m: Floats) -> tuple[Prediction, Mask]:
         """On the floor that is strongest at each point; and whether that is extrapolated."""

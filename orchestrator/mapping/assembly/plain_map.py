@@ -81,7 +81,7 @@ def _choice(maps: LayerMaps, samples: Samples, kriged: Kriged) -> Choice:
         return Choice(
             "knn", NearestNeighbours(1).fit(samples, site.grid), "there are too few positions to fit a model"
         )
-    if site.method == "auto" or (site.prior and not site.posterior.prior):
+    if not site.posterior.scene and (site.method == "auto" or (site.prior and not site.posterior.prior)):
         return choose_method(samples, site.grid, kriged)
     if is_kriging:
         return Choice(maps.method, kriged)

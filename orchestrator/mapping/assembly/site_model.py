@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
+from orchestrator.mapping.assembly.scene_choice import WithScene, with_scene
 from orchestrator.mapping.catalogue import method_named
 from orchestrator.mapping.data.arrays import Floats, Indices, Mask
 from orchestrator.mapping.data.frame import Frame
@@ -26,6 +27,7 @@ from orchestrator.mapping.model.spots import ANY, Spots, chance_of_transmitter
 from orchestrator.mapping.priors.choice import with_prior
 from orchestrator.mapping.priors.lookup import PlacedPrior
 from orchestrator.mapping.quality.error import far_cells
+from orchestrator.mapping.scene import PlacedScene
 from orchestrator.mapping.screening.outliers import Screening, screen_layers
 from orchestrator.mapping.threads import one_thread
 
@@ -53,6 +55,7 @@ class SiteModel:
     drop_outliers: bool = False
     rises: tuple[Rise, ...] = ()
     known: Shared | None = None
+    scene: PlacedScene | None = None
     _far: dict[tuple[int, int | None], Mask] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -79,11 +82,40 @@ class SiteModel:
         return self.reconstructor.prior if isinstance(self.reconstructor, Kriging) else None
 
     @cached_property
-    def without_prior(self) -> Posterior:
+    def of_readings(self) -> Posterior:
+        """Without the scene and the prior."""
         path_loss = not isinstance(self.reconstructor, Kriging) or self.reconstructor.path_loss
         return Posterior(
             self.scans, None, path_loss, self._spots(), None if self.prior else self.known, self.grid
         )
+
+    @cached_property
+    def with_scene(self) -> WithScene | None:
+        if self.scene is None:
+            return None
+        return with_scene(self.of_readings, self.scene, str(self.readings.visits[0]))
+
+    @property
+    def without_prior(self) -> Posterior:
+        return self.with_scene.posterior if self.with_scene else self.of_readings
+
+    def posterior_of(self, transmitter: int | None) -> Posterior:
+        """A planned transmitter has the scene's, even where the map does without the scene."""
+        planning = self.with_scene and self.with_scene.planning
+        return planning if planning and (transmitter or 0) >= len(self.scans.ids) else self.posterior
+
+    @cached_property
+    def planned(self) -> dict[str, tuple[int, Transmitter]]:
+        """The listed transmitters that are predicted without readings, each with its index, by name."""
+        scene = self.with_scene and self.with_scene.planning and self.with_scene.planning.scene
+        floors, found = tuple(self.scans.floors), {}
+        for index, radio in enumerate(scene.unheard if scene else (), len(self.scans.ids)):
+            x, y = self.frame.to_positions(np.array([radio.position]))[0].tolist()
+            found[radio.name] = (
+                index,
+                Transmitter(radio.name, "", radio.floor, (x, y), 0.0, 0, 0, np.nan, floors),
+            )
+        return found
 
     @cached_property
     def chosen(self) -> tuple[Posterior, str | None]:
@@ -119,7 +151,7 @@ class SiteModel:
     def far(self, floor: int, transmitter: int | None = None) -> Mask:
         """The cells far from the floor's scans; or from those that say something of this transmitter."""
         scans = self.scans
-        transmitter = None if scans.listing == "scan" else transmitter
+        transmitter = None if scans.listing == "scan" or (transmitter or 0) >= len(scans.ids) else transmitter
         if (floor, transmitter) not in self._far:
             telling = np.full(len(scans.xy_m), transmitter is None) | scans.silent
             if transmitter is not None:
@@ -134,10 +166,13 @@ class SiteModel:
         return self._far[floor, transmitter]
 
     def transmitter(self, index: int) -> Transmitter:
-        """Located."""
-        scans, entries = self.scans, self.scans.entries(index)
+        """Located, or where it is listed."""
+        scans, entries, posterior = self.scans, self.scans.entries(index), self.without_prior
+        radios = posterior.scene.listed.get(index, ()) if posterior.scene else ()
         with one_thread():
-            location = self.without_prior.locator.location_of(index)
+            location = (
+                posterior.locations(index)[0] if len(radios) == 1 else posterior.locator.location_of(index)
+            )
         x, y = self.frame.to_positions(location.xy_m[None])[0].tolist()
         return Transmitter(
             scans.ids[index],
@@ -152,6 +187,8 @@ class SiteModel:
         )
 
     def index_of(self, transmitter: Transmitter) -> int:
+        if transmitter.id in self.planned:
+            return self.planned[transmitter.id][0]
         if transmitter.id not in self.scans.ids:
             raise InputError(f"transmitter {transmitter.id[:80]!r} has too few readings for a map of its own")
         return self.scans.ids.index(transmitter.id)

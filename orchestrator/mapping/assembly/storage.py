@@ -16,6 +16,7 @@ from orchestrator.mapping.data.readings import Readings
 from orchestrator.mapping.interfaces import Reconstructor
 from orchestrator.mapping.maps.layers import CELL_ARRAYS, OPTIONAL_ARRAYS, Layers, Transmitter
 from orchestrator.mapping.model.shared import Shared
+from orchestrator.mapping.scene import PlacedScene
 
 PREFIX = "layers_"
 
@@ -27,10 +28,11 @@ def layers_to_arrays(layers: Layers) -> dict[str, NDArray[Any]]:
     facts = {
         "floors": layers.floors,
         "transmitters": [asdict(each) for each in layers.transmitters],
+        "planned": [asdict(each) for each in layers.planned],
         "listing": layers.listing,
         "threshold": float(layers.threshold),
         "left_out": layers.left_out,
-        "model": (site.known or site.without_prior.shared).as_json(),
+        "model": (site.known or site.of_readings.shared).as_json(),
         "method": site.method if isinstance(site.method, str) else "auto",
         "rises": [asdict(each) for each in site.rises],
         "drop_outliers": site.drop_outliers,
@@ -47,10 +49,12 @@ def layers_from_arrays(
     frame: Frame,
     grid: Grid,
     method: Reconstructor | None = None,
+    scene: PlacedScene | None = None,
 ) -> Layers | None:
     """The layers among these arrays, if any. ``readings`` are those that were mapped, in any order.
 
     ``method`` is needed only for a map with a prior, which is too large to be stored with it.
+    ``scene`` is the map's own. Its terms are fitted again on first use.
     """
     if PREFIX + "facts" not in arrays:
         return None
@@ -59,9 +63,12 @@ def layers_from_arrays(
     known = Shared.from_json(facts["model"]) if "model" in facts else None
     rises = tuple(Rise(**each) for each in facts.get("rises", ()))
     readings = replace(readings.mappable(), listing=facts["listing"])
-    transmitters = tuple(
-        Transmitter(**each | {"position": tuple(each["position"]), "floors": tuple(each["floors"])})
-        for each in facts["transmitters"]
+    transmitters, planned = (
+        tuple(
+            Transmitter(**each | {"position": tuple(each["position"]), "floors": tuple(each["floors"])})
+            for each in facts.get(key, ())
+        )
+        for key in ("transmitters", "planned")
     )
     return Layers(
         tuple(facts["floors"]),
@@ -78,8 +85,10 @@ def layers_from_arrays(
                 facts["drop_outliers"],
                 rises,
                 known,
+                scene,
             )
         ),
+        planned=planned,
         **{
             name: arrays[PREFIX + name]
             for name in (*CELL_ARRAYS, *OPTIONAL_ARRAYS)

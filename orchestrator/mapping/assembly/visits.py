@@ -61,6 +61,7 @@ def joined(visits: dict[str, RadioMap], readings: Readings) -> RadioMap:
         quality=quality,
         audible=audible,
         visits=visits,
+        scene=first.scene,
         outline=first.outline,
         threshold=first.threshold,
     )
@@ -118,6 +119,7 @@ class _Visits:
             self.covered(floors, parts[0].threshold),
             self,
             rmse=np.sqrt(np.maximum(expected - values**2, 0.0)),
+            planned=parts[0].planned,
             uplift=self.mean(floors, [each.uplift for each in parts]),
         )
 
@@ -169,7 +171,7 @@ class _Visits:
         return np.asarray(np.floor(counts + 0.5), np.int32)
 
     def _owner(self, transmitter: Transmitter) -> Layers:
-        return next(part for part in self.parts if transmitter in part.transmitters)
+        return next(part for part in self.parts if transmitter in part.transmitters + part.planned)
 
     def _stacked(self, floors: Sequence[str], cells: list[Any]) -> Floats:
         """By visit, floor, row and column. A floor that a visit lacks is 0."""

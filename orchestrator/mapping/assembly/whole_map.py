@@ -43,7 +43,7 @@ def whole_map(
             f"{len(scans.floors)} floors of {grid.size:,} cells are past the limit of {MAX_FLOOR_CELLS:,}"
         )
     named = {name for name in scans.ids if name} if not scans.heard_any else ()
-    if layered or len(scans.floors) > 1 or len(scans.listed) > 1 or len(named) > 1:
+    if layered or site.planned or len(scans.floors) > 1 or len(scans.listed) > 1 or len(named) > 1:
         radio_map = _layered_map(site, threshold).clipped(outline)
         rmse, rmse_extrapolated = radio_map.errors_from_std()
         radio_map = replace(
@@ -85,12 +85,14 @@ def whole_map(
             *map(statement, findings),
             *_about_layers(scans),
             *radio_map.quality.warnings,
+            *(site.with_scene.effect.warnings if site.with_scene else ()),
             *about_prior,
         ],
         findings=findings,
         prior=effect,
+        scene=site.with_scene.effect if site.with_scene else None,
     )
-    return replace(radio_map, quality=quality, threshold=threshold)
+    return replace(radio_map, quality=quality, threshold=threshold, scene=site.scene)
 
 
 def _layered_map(site: SiteModel, threshold: float | None) -> RadioMap:
@@ -107,7 +109,14 @@ def _layered_map(site: SiteModel, threshold: float | None) -> RadioMap:
     if not scans.heard_any:
         transmitters, arrays["best"][:], arrays["second"][:], arrays["covered"][:] = (), -1, -1, 0
     layers = Layers(
-        tuple(scans.floors), transmitters, scans.listing, threshold, scans.left_out, source=maps, **arrays
+        tuple(scans.floors),
+        transmitters,
+        scans.listing,
+        threshold,
+        scans.left_out,
+        source=maps,
+        planned=tuple(each for _, each in site.planned.values()),
+        **arrays,
     )
     return replace(maps.floor_map(layers), audible=audible)
 

@@ -62,6 +62,12 @@ class Locator:
     def __init__(self, scans: Scans) -> None:
         self.scans, self._known = scans, dict[int, Located]()
 
+    def given(self, listed: dict[int, Located]) -> "Locator":
+        """One that takes these as known, and that keeps what this one has found of the others."""
+        other = Locator(self.scans)
+        other._known = self._known | listed
+        return other
+
     def of(self, transmitter: int) -> Located:
         """The sources that the transmitter's path loss is from. A group may show none."""
         if transmitter not in self._known:

@@ -40,6 +40,7 @@ class Transmitter:
     ``position`` is ``(x, y)`` or ``(lon, lat)``, like the input. The true one lies within ``radius_m``
     metres of it with a probability of 90 %. It is strongest on ``floor``, and has a layer on each of
     ``floors``. It has ``readings`` at so many distinct ``positions``; the ``strongest`` is in the map's unit.
+    A position that a scene lists has a radius of 0.
     """
 
     id: str
@@ -86,6 +87,7 @@ class Layers:
     ``uplift`` is how far a scan's strongest reading is expected above ``values``: of several transmitters
     that are about as strong, one is mostly read above its level. ``rmse`` is the expected error: ``std``
     without its allowance for improbable transmitters.
+    ``planned`` are a scene's transmitters without readings. They are in no array, but each has a map.
     """
 
     floors: tuple[str, ...]
@@ -103,6 +105,7 @@ class Layers:
     source: LayerSource = field(repr=False, compare=False)
     uplift: Floats | None = field(default=None, repr=False, kw_only=True)
     rmse: Floats | None = field(default=None, repr=False, kw_only=True)
+    planned: tuple[Transmitter, ...] = field(default=(), kw_only=True)
 
     @property
     def count(self) -> int:
@@ -111,7 +114,7 @@ class Layers:
 
     def transmitter(self, name: str) -> Transmitter:
         """The transmitter with this id, or the only one with this label."""
-        return transmitter_named(self.transmitters, name)
+        return transmitter_named(self.transmitters + self.planned, name)
 
     def floor_index(self, name: str) -> int:
         """The index of this floor in the arrays."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from orchestrator.mapping.maps.prior_effect import PriorEffect
+from orchestrator.mapping.maps.scene_effect import SceneEffect
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Quality:
     RMSE of each method tried.
     ``suspects`` are the rows of the survey that are outliers. ``left_out`` counts unusable rows by cause.
     ``warnings`` starts with a sentence for each of the ``findings``, and ends with the method's own.
-    ``degraded`` is the cause, where a run got much less than it asked for. ``prior`` is what a prior did.
+    ``degraded`` is the cause, where a run got much less than it asked for. ``prior`` is what a prior did,
+    and ``scene`` what a scene did.
     """
 
     method: str
@@ -50,3 +52,4 @@ class Quality:
     degraded: str | None = None
     rmse_extrapolated: float | None = None
     prior: PriorEffect | None = None
+    scene: SceneEffect | None = None

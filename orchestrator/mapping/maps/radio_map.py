@@ -26,6 +26,7 @@ from orchestrator.mapping.maps.layers import (
 )
 from orchestrator.mapping.maps.memory import Memory
 from orchestrator.mapping.maps.quality import Quality
+from orchestrator.mapping.scene import PlacedScene
 
 
 class MapSource(LayerSource, Protocol):
@@ -61,6 +62,7 @@ class RadioMap:
     Where some readings heard nothing, ``audible`` is the probability of hearing anything, in that shape.
     The mean of several ``visits`` has the map of each.
     A map that builds on earlier runs has their ``memory``, and each cell's ``age`` of evidence in seconds.
+    ``scene`` is the one that was given, in the plane.
     """
 
     grid: Grid
@@ -84,6 +86,7 @@ class RadioMap:
     age: Floats | None = field(default=None, repr=False, kw_only=True)
     memory: Memory | None = field(default=None, repr=False, kw_only=True)
     visits: dict[str, "RadioMap"] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
+    scene: PlacedScene | None = field(default=None, repr=False, compare=False, kw_only=True)
     draws: DrawsByFloor | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
@@ -141,7 +144,7 @@ class RadioMap:
             if chosen is None
             else maps_of(layers).own_map(chosen, layers.floors)
         )
-        found = replace(found, age=self.age, memory=self.memory)
+        found = replace(found, age=self.age, memory=self.memory, scene=self.scene)
         if chosen is None:
             on_floor = {
                 name: each

@@ -10,7 +10,7 @@ from orchestrator.mapping.model.posterior import Posterior
 from orchestrator.mapping.model.prediction import Points, Prediction
 
 # On a logarithmic scale a wide doubt has a huge mean. No outcome counts for more than this many times
-# the largest reading, or the second number if a prior may know of stronger spots.
+# the largest reading, or the second number if a prior or a scene may know of stronger spots.
 LARGEST, LARGEST_WITH_PRIOR = 1.5, 1000.0
 
 
@@ -36,14 +36,14 @@ def in_unit(posterior: Posterior, found: Prediction) -> Estimate:
     scale, (weakest, strongest) = posterior.scans.scale, posterior.scans.range
     if scale.knee is None and scale.step == 1.0:
         return Estimate(found.value, found.std, found.error)
-    most = max(abs(weakest), abs(strongest)) * (LARGEST_WITH_PRIOR if posterior.prior else LARGEST)
+    most = max(abs(weakest), abs(strongest)) * (LARGEST_WITH_PRIOR if posterior.knows_peaks else LARGEST)
     capped, smooth = replace(scale, largest=most), found.value - found.lift
     values = capped.moments(
         smooth, np.maximum(found.error**2 - found.unsurveyed**2 - found.lift * found.rise, 0.0)
     )[0]
     mean, error = capped.moments(smooth, found.error**2 - found.lift * found.rise)
     lowest = min(weakest, 0.0) if posterior.scans.is_censored else weakest
-    shown = np.clip(values, lowest, most if posterior.prior else strongest)
+    shown = np.clip(values, lowest, most if posterior.knows_peaks else strongest)
     # The way there and back costs the last digits.
     shown[found.read > 0] = [float(f"{each:.12g}") for each in scale.inverse(smooth[found.read > 0])]
     # A lone strong reading is there or not, so its two outcomes are mixed in the unit itself.

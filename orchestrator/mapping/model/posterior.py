@@ -19,10 +19,13 @@ from orchestrator.mapping.locating.locator import Location, Locator
 from orchestrator.mapping.model.field import Evidence, Field, Rows, places_of
 from orchestrator.mapping.model.kernel import Kernel
 from orchestrator.mapping.model.prediction import Points, Prediction
+from orchestrator.mapping.model.radios import Surroundings
 from orchestrator.mapping.model.shared import MAX_TRANSMITTERS, Shared, first_kernel, learn
 from orchestrator.mapping.model.signal import PriorMap, Signal
 from orchestrator.mapping.model.spots import Spots
+from orchestrator.mapping.model.unheard import Forecaster
 from orchestrator.mapping.model.unseen import possible_rise
+from orchestrator.mapping.scene import Transmitter
 from orchestrator.mapping.threads import one_thread
 
 # Unsurveyed ground may hold a wall, a hill or a transmitter that no reading shows. That doubt grows to this
@@ -43,6 +46,7 @@ class Posterior:
 
     ``path_loss`` looks for sources in readings that are decibels. ``known`` are the shared parameters, if
     they were fitted before. The centres of a ``grid`` stand for their cells, and never for a reading there.
+    With a ``scene``, points may also be of its transmitters that were not heard.
     """
 
     scans: Scans
@@ -52,6 +56,7 @@ class Posterior:
     known: Shared | None = None
     grid: Grid | None = None
     _added: tuple[Points, Floats] | None = None
+    scene: Surroundings | None = None
 
     def predict(self, points: Points) -> Prediction:
         columns = np.empty((len(fields(Prediction)), len(points)))
@@ -123,6 +128,30 @@ class Posterior:
         vars(other).update(locator=self.locator)
         return other
 
+    def with_scene(self, scene: Surroundings) -> "Posterior":
+        """Fitted anew, with the same sources for the transmitters that are not listed."""
+        other = replace(self, scene=scene, known=None)
+        listed = {transmitter: scene.located(radios) for transmitter, radios in scene.listed.items()}
+        vars(other).update(locator=self.locator.given(listed))
+        return other
+
+    @property
+    def knows_peaks(self) -> bool:
+        """Whether anything besides the readings says where the signal is strongest."""
+        return bool(self.prior or (self.scene and (self.scene.listed or self.scene.unheard)))
+
+    @cached_property
+    def teachers(self) -> dict[int, Transmitter]:
+        """The single transmitters that an unheard one is predicted from: the listed, or else the located."""
+        assert self.scene is not None
+        listed = {index: radios[0] for index, radios in self.scene.listed.items() if len(radios) == 1}
+        found = {} if listed else {index: self.locations(index) for index in self.scans.listed.tolist()}
+        return listed | {
+            index: Transmitter("", (places[0].xy_m[0], places[0].xy_m[1]), self.scans.floors[places[0].floor])
+            for index, places in found.items()
+            if len(places) == 1
+        }
+
     def locations(self, transmitter: int) -> list[Location]:
         """The sources that the transmitter's path loss is from."""
         with self._lock, one_thread():
@@ -158,10 +187,10 @@ class Posterior:
             own.around(places),
         )
         factor *= 1 + FITTED_PARAMETERS / len(own.factors)
-        noise = factor * (self.kernel.noise_variance(inputs) + self.scans.repeat_variance)
+        noise = factor * (own.solver.kernel.noise_variance(inputs) + self.scans.repeat_variance)
         unsurveyed = UNSURVEYED_DB * self.unsurveyed(points.xy_m, points.floor)
         variance = factor * variance + noise + remembered**2
-        if self.prior is not None:
+        if own.signal.prior is not None:
             # A prior that was made from these very readings predicts them well, and other points no better.
             variance = np.maximum(
                 variance, np.minimum(self.kernel.values["prior_slope"] * inputs["prior_std"], 1e3) ** 2
@@ -214,7 +243,8 @@ class Posterior:
             )
             audible, rate = audible.round(4), own.detection.rate
         # Nothing stronger than was read is shown, since a peak between readings may be anywhere or nowhere.
-        shown = value if self.prior else np.minimum(value, own.rows.levels[~own.rows.missed].max())
+        is_placed = self.prior or own.signal.is_listed
+        shown = value if is_placed else np.minimum(value, own.rows.levels[~own.rows.missed].max())
         error = np.sqrt(np.round(square + (value - shown) ** 2, 10))
         kept = np.sqrt(np.minimum(square / variance, 1.0))
         none = np.zeros((4, len(level)))
@@ -223,6 +253,8 @@ class Posterior:
         )
 
     def _field(self, transmitter: int) -> Field:
+        if transmitter >= len(self.scans.ids) and transmitter not in self._fields:
+            self._fields[transmitter] = self._forecaster.field(transmitter)
         if (found := self._fields.get(transmitter)) is None:
             kernel, evidence = self.kernel, self._evidence(transmitter)
             found = self._fields[transmitter] = Field(
@@ -240,6 +272,9 @@ class Posterior:
             return self._sampled[transmitter]
         sources = self.locator.of(transmitter).sources if self._has_path_loss else None
         signal = Signal(self.scans, transmitter, sources, self.prior)
+        if self.scene is not None:
+            radios = self.scene.radios(transmitter, self.locator.of(transmitter))
+            signal = replace(signal, sources={} if radios.is_listed else sources, radios=radios)
         rows = Rows.of(signal)
         if self._added is not None:
             points, own = self._added[0], self._added[0].transmitter == transmitter
@@ -253,7 +288,7 @@ class Posterior:
     def _has_path_loss(self) -> bool:
         """Named transmitters have it in any unit. A plain survey may be of something else than radio."""
         listed = self.scans.listed.tolist()
-        if not all(map(self.scans.is_group, listed)):
+        if self.scene or not all(map(self.scans.is_group, listed)):
             return self.path_loss
         return self.path_loss and self.scans.is_radio and any(self.locator.of(n).sources for n in listed)
 
@@ -274,6 +309,16 @@ class Posterior:
         ].tolist()
         self._sampled.update({transmitter: self._evidence(transmitter) for transmitter in chosen})
         return [self._sampled[transmitter] for transmitter in chosen]
+
+    @property
+    def sample_of_fit(self) -> list[Evidence]:
+        """The transmitters that the shared parameters are fitted to."""
+        return self._sample
+
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        assert self.scene is not None
+        return Forecaster(self.scene, self.teachers, self._field, self.shared)
 
     @cached_property
     def _walked(self) -> list[KDTree]:

@@ -51,7 +51,8 @@ def first_kernel(sample: list[Evidence]) -> Kernel:
         count += len(heard)
     variance = max(float(f"{squares / count:.4g}"), LEAST_VARIANCE)
     floors, prior = len(signal.scans.floors) > 1, signal.prior is not None
-    return signal_kernel(variance, path_loss=signal.sources is not None, floors=floors, prior=prior)
+    kernel = signal_kernel(variance, path_loss=signal.sources is not None, floors=floors, prior=prior)
+    return kernel if signal.radios is None else signal.radios.surroundings.extended(kernel)
 
 
 def learn(kernel: Kernel, sample: list[Evidence]) -> Shared:

@@ -15,6 +15,7 @@ from orchestrator.mapping.data.scans import Scans
 from orchestrator.mapping.locating.position import DRAWS
 from orchestrator.mapping.locating.sources import Sources
 from orchestrator.mapping.model.kernel import Kernel, Parameter
+from orchestrator.mapping.model.radios import Radios
 from orchestrator.mapping.model.terms import Coefficient, Decay, Inputs
 
 STOREY_M = 3.5
@@ -130,6 +131,12 @@ class Signal:
     transmitter: int
     sources: dict[int, Sources] | None
     prior: PriorMap | None = None
+    radios: Radios | None = None
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether its position is known."""
+        return self.radios is not None and self.radios.is_listed
 
     @cached_property
     def mean_db(self) -> float:
@@ -168,7 +175,7 @@ class Signal:
             columns["path"][rows], columns["storeys"][rows] = (mean := levels.mean(axis=0)), storeys
             columns["position"][rows] = (levels - mean).T / np.sqrt(DRAWS)
             columns["bearing"][rows], columns["distance"][rows, 0] = sources.view(xy[rows])
-        return columns
+        return columns if self.radios is None else self.radios.columns(xy, floor, columns)
 
     @cached_property
     def _heard(self) -> Indices:

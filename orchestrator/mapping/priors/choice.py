@@ -46,7 +46,7 @@ def with_prior(plain: Posterior, placed: PlacedPrior) -> tuple[Posterior, str | 
     if not (np.ptp(scans.levels) > 0 and np.ptp(placed.lookup.at(heard_m[beyond_m == 0]).values) > 0):
         return plain, "it or the signal is the same at all the readings that it covers"
     guided = plain.with_prior(_fresh_part(plain, placed))
-    gains = np.abs(_held_out_errors(plain)) - np.abs(_held_out_errors(guided))
+    gains = np.abs(held_out_errors(plain)) - np.abs(held_out_errors(guided))
     if gains.mean() < EVIDENCE * gains.std() / np.sqrt(len(gains)):
         return plain, "it predicts the readings no better than they predict each other"
     return guided, None
@@ -71,8 +71,8 @@ def effect_of(
         float(np.clip(1 - (_rms(expected) / _rms(without)) ** 2, 0.0, 1.0)),
         _rms(expected),
         _rms(without),
-        _rms(_held_out_errors(guided, unit=True)),
-        _rms(_held_out_errors(plain, unit=True)),
+        _rms(held_out_errors(guided, unit=True)),
+        _rms(held_out_errors(plain, unit=True)),
         slope,
         offset,
     )
@@ -84,7 +84,7 @@ def _some(scans: Scans) -> list[int]:
     return list(scans.listed[np.argsort(-sizes, kind="stable")[:_MAX_TRANSMITTERS]].tolist())
 
 
-def _held_out_errors(posterior: Posterior, *, unit: bool = False) -> Floats:
+def held_out_errors(posterior: Posterior, *, unit: bool = False) -> Floats:
     inverse = posterior.scans.scale.inverse if unit else np.asarray
     found = map(posterior.leave_one_out, _some(posterior.scans))
     return np.concatenate([inverse(held_out.value) - inverse(levels) for _, levels, held_out in found])
@@ -120,7 +120,7 @@ def _stale(plain: Posterior, xy_m: Floats, departures: Floats) -> tuple[Mask, Fl
         return np.zeros(0, bool), departures
     together = np.median(departures[nearest(KDTree(xy_m), xy_m, NEIGHBOURS)[1]], axis=1)
     usual = STD_PER_MAD * np.median(np.abs(departures))
-    return np.abs(together) > max(STALE_SPREADS * usual, _rms(_held_out_errors(plain))), together
+    return np.abs(together) > max(STALE_SPREADS * usual, _rms(held_out_errors(plain))), together
 
 
 def _fresh_part(plain: Posterior, placed: PlacedPrior) -> PriorMap:

@@ -33,7 +33,7 @@ def single_faces(walls: Walls, unit_m: float = 1.0) -> Walls:
     cut, by = _neighbours(walls, ends, lengths)
     start, stop, apart = _beside(ends, lengths, cut, by)
     paired = (stop - start > _SLIVER_M) & (apart <= MAX_THICKNESS_M)
-    cut, by, start, stop, apart = (each[paired] for each in (cut, by, start, stop, apart))
+    cut, by, start, stop, apart = cut[paired], by[paired], start[paired], stop[paired], apart[paired]
     two_faces = ~walls.doors[by] & (apart > _SLIVER_M)
     measured = np.full(len(walls), np.nan)
     np.fmax.at(measured, by[two_faces], apart[two_faces])

@@ -4,6 +4,7 @@ Each has a ``crs`` for its coordinates, or None where they are like the readings
 East comes first. Heights and thicknesses are always metres.
 """
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -25,6 +26,13 @@ STOREY_M = 3.0
 def check_count(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"there are more than the limit of {limit:,} {what}: keep only those of the site")
+
+
+def bare_name(name: str) -> str:
+    """An address loses its separators. Other names keep them, since cell 1-23 is not cell 12-3."""
+    name = name.casefold().strip()
+    digits = re.sub(r"[:.\- ]|^eui-|^0x|^!", "", name)
+    return digits if re.fullmatch("[0-9a-f]{12}|[0-9a-f]{16}", digits) else name
 
 
 @dataclass(frozen=True)
@@ -121,9 +129,7 @@ class Walls:
         return np.asarray(np.hypot(*(self.ends[:, 1] - self.ends[:, 0]).T))
 
     def take(self, rows: Mask | Indices) -> Self:
-        columns = (self.ends, self.floors, self.materials, self.thickness_m, self.loss_db, self.doors)
-        ends, floors, materials, thickness_m, loss_db, doors = (column[rows] for column in columns)
-        return type(self)(ends, floors, materials, thickness_m, loss_db, doors, self.crs)
+        return replace(self, **{name: column[rows] for name, column in vars(self).items() if name != "crs"})
 
 
 @dataclass(frozen=True, eq=False)

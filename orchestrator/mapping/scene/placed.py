@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +39,9 @@ class PlacedScene:
     storey_m: float = STOREY_M
     unit_m: float = 1.0
     warnings: tuple[str, ...] = ()
+
+    def without_obstacles(self) -> Self:
+        return replace(self, walls=None, buildings=None, terrain=None, clutter=None)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Arrays that ``numpy.savez`` stores without pickling.

@@ -51,8 +51,8 @@ def resampled(sources: Sequence[HeightSource], siting: Siting, window: Floats) -
     if count := int((gaps & covered).sum()):
         doubts.append(f"{count:,} of {int(covered.sum()):,} cells have no height, and were filled")
     probes = cells_of(raster, lattice(siting.bounds, 42).reshape(42, 42, 2)[1:-1, 1:-1].reshape(-1, 2))
-    probes = probes[((probes >= 0) & (probes < raster.shape[::-1])).all(axis=1)].astype(np.intp)
-    if (share := covered[probes[:, 1], probes[:, 0]].sum() / 40**2) < 0.9:
+    cells = probes[((probes >= 0) & (probes < raster.shape[::-1])).all(axis=1)].astype(np.intp)
+    if (share := covered[cells[:, 1], cells[:, 0]].sum() / 40**2) < 0.9:
         doubts.append(f"the file covers only {share:.0%} of the map: a tile may be missing, or it is shifted")
     return raster, doubts
 
@@ -104,7 +104,8 @@ def _open_ground(heights_m: Heights) -> float:
 
 def _span(source: HeightSource, crs: str | None, siting: Siting, window: Floats) -> Floats | None:
     """The corners of the part of the window that the source covers."""
-    cells = _cells(source, crs, siting, lattice(tuple(window.ravel()), 9))
+    west, south, east, north = window.ravel().tolist()
+    cells = _cells(source, crs, siting, lattice((west, south, east, north), 9))
     low, high = np.maximum(cells.min(axis=0), 0), np.minimum(cells.max(axis=0), source.shape[::-1])
     if not (low < high).all():
         return None
@@ -164,7 +165,7 @@ def _copy(source: HeightSource, crs: str | None, siting: Siting, target: Raster,
 def _linear_weights(count: int) -> Floats:
     """For each of ``count`` cells along a side, the weight of each point of the lattice."""
     centres = (np.arange(count) + 0.5) / count * (_LATTICE - 1)
-    return np.maximum(1 - np.abs(centres[:, None] - np.arange(_LATTICE)), 0)
+    return np.asarray(np.maximum(1 - np.abs(centres[:, None] - np.arange(_LATTICE)), 0))
 
 
 def _batches(raster: Raster) -> Iterator[tuple[slice, Floats]]:
@@ -185,6 +186,6 @@ def _filled(heights_m: Heights) -> Heights:
     for axis in (0, 1):
         pairs = np.arange(0, heights_m.shape[axis], 2)
         sums, counts = np.add.reduceat(sums, pairs, axis), np.add.reduceat(counts, pairs, axis)
-    coarse = _filled(sums / np.where(counts > 0, counts, np.float32(np.nan)))
+    coarse = _filled(np.asarray(sums / np.where(counts > 0, counts, np.float32(np.nan)), np.float32))
     smooth = ndimage.zoom(coarse, 2, order=1, mode="nearest", grid_mode=True)
     return np.where(gaps, smooth[: gaps.shape[0], : gaps.shape[1]], heights_m)

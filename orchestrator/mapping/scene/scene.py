@@ -101,7 +101,7 @@ class _Placing:
         if not near.all():
             far = [each.name for each, kept in zip(given.radios, near, strict=True) if not kept]
             self.warnings.append(
-                f"transmitters over {MAX_TRANSMITTER_M / 1000:g} km from the map are not used: {_few(far)}"
+                f"transmitters over {MAX_TRANSMITTER_M / 1000:g} km from the map are not used: {few(far)}"
             )
         if (siting.distances_m(xy) == 0).mean() < 0.5:
             # Outdoors, gateways may well stand around a small survey at a hundred times its size.
@@ -136,7 +136,7 @@ class _Placing:
         if not self.floors:
             if len(drawn := set(np.unique(walls.floors).tolist()) - {""}) > 1:
                 raise Misplaced(
-                    f"they are of the floors {_few(sorted(drawn))}, and the readings name no floor"
+                    f"they are of the floors {few(sorted(drawn))}, and the readings name no floor"
                 )
             walls = replace(walls, floors=np.full(len(walls), ""))
         walls = single_faces(walls.take(np.isfinite(walls.lengths)), siting.unit_m)
@@ -183,14 +183,12 @@ class _Placing:
         drawn = set(np.unique(walls.floors).tolist()) if walls else {""}
         levels = {storeys.get(name) for name in drawn}
         if "" not in drawn and (bare := [name for name in self.floors if storeys[name] not in levels]):
-            self.warnings.append(
-                f"no walls are on the floors {_few(bare)}: the file has {_few(sorted(drawn))}"
-            )
+            self.warnings.append(f"no walls are on the floors {few(bare)}: the file has {few(sorted(drawn))}")
         named = {each.floor for each in radios} - {""}
         if named and mapped.isdisjoint(storeys[name] for name in named):
             self.warnings.append(
-                f"the transmitters are on the floors {_few(sorted(named))}, and the readings on "
-                f"{_few(self.floors)}: check that both name their floors alike"
+                f"the transmitters are on the floors {few(sorted(named))}, and the readings on "
+                f"{few(self.floors)}: check that both name their floors alike"
             )
 
     def _check_unit(
@@ -206,6 +204,6 @@ class _Placing:
         )
 
 
-def _few(names: Sequence[str]) -> str:
+def few(names: Sequence[str]) -> str:
     more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
     return ", ".join(repr(name[:40]) for name in names[:5]) + more

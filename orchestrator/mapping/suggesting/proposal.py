@@ -25,6 +25,7 @@ from orchestrator.mapping.priors.prior import Prior
 from orchestrator.mapping.quality.findings import FEW_POSITIONS
 from orchestrator.mapping.reconstruction import site_model
 from orchestrator.mapping.sampling.adaptive import AdaptiveSampling
+from orchestrator.mapping.scene import Scene
 from orchestrator.mapping.suggesting.choice import best_candidates, first_survey
 from orchestrator.mapping.suggesting.floors import Floor
 from orchestrator.mapping.suggesting.route import walking_order
@@ -68,6 +69,7 @@ def suggest(
     area: Bounds | None = None,
     prior: Prior | None = None,
     drop_outliers: bool = False,
+    scene: Scene | None = None,
 ) -> Suggestions:
     """The ``count`` positions where readings are worth most, or all there are if those are fewer.
 
@@ -75,7 +77,8 @@ def suggest(
     The objective is ``coverage`` for the whole map's error, ``peaks``, or ``holes`` with a ``threshold`` in
     the survey's unit. An empty survey gets an even first one. Of several transmitters the strongest counts,
     or the one whose id is ``transmitter``. They are on one ``floor``, or on any, even an unread one.
-    With a ``prior``, they go to where it leaves the map unsure. The model is that of ``reconstruct``.
+    With a ``prior`` or a ``scene``, they go to where it leaves the map unsure.
+    The model is that of ``reconstruct``.
 
     >>> west = [(x, y) for x in range(0, 50, 10) for y in range(0, 51, 10)]
     >>> survey = Survey(west, [-50 - x / 5 - y % 3 for x, y in west])
@@ -87,6 +90,10 @@ def suggest(
         raise InputError(f"the count of suggestions is 1 to {MAX_SUGGESTIONS:,}, not {count}")
     AdaptiveSampling(objective, threshold=threshold)
     everything = (survey if isinstance(survey, Readings) else Readings.from_survey(survey)).mappable()
+    if scene is not None and not len(everything):
+        raise InputError(
+            "a first survey is spread evenly, so a scene has no effect on it: leave the scene out"
+        )
     readings = everything if floor is None else everything.take(everything.floors == floor)
     offered, on_floor = _candidates(candidates, candidate_floors)
     known = np.flatnonzero(
@@ -118,7 +125,9 @@ def suggest(
         and len(DistinctPositions.of(everything.positions)) >= FEW_POSITIONS
         and np.nanmin(everything.values) < np.nanmax(everything.values)
     ):
-        site = site_model(everything, frame, cells, "kriging", drop_outliers=drop_outliers, prior=prior)
+        site = site_model(
+            everything, frame, cells, "kriging", drop_outliers=drop_outliers, prior=prior, scene=scene
+        )
         whole = replace(
             whole_map(site, threshold=threshold, outline=None if floor else outline), plans=tuple(plans)
         )

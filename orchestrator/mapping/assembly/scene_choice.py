@@ -1,0 +1,165 @@
+"""Which parts of a scene the readings bear out, and an account of what was learned."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orchestrator.mapping.assembly.listing import borne_out, matched
+from orchestrator.mapping.data.arrays import Floats
+from orchestrator.mapping.data.scale import DB_PER_NEPER
+from orchestrator.mapping.locating.sources import USUAL_SLOPE
+from orchestrator.mapping.maps.scene_effect import LearnedLoss, SceneEffect
+from orchestrator.mapping.model.posterior import Posterior
+from orchestrator.mapping.model.radios import EACH_FLOOR, FIRST_FLOOR, Surroundings
+from orchestrator.mapping.model.terms import Inputs
+from orchestrator.mapping.priors.choice import held_out_errors
+from orchestrator.mapping.propagation import Paths, PathTerm
+from orchestrator.mapping.propagation.antennas import SECTOR_TERMS
+from orchestrator.mapping.scene import PlacedScene
+from orchestrator.mapping.scene.scene import few
+from orchestrator.mapping.threads import one_thread
+
+# Obstacles that take less than this share of their published losses must prove that they help, and so must
+# those of a scene that lowers the held-out error by fewer than so many standard errors.
+WEAK, CLEAR = 0.3, 3.0
+# They must then lower it by so many themselves.
+EVIDENCE = 1.0
+# The error without a scene looks too small, since the positions were fitted to the held-out readings too.
+# So a scene is dropped only if it raises the error by this share, and by a standard error.
+TOLERANCE = 0.02
+_OBSTACLES = {"walls": "walls", "buildings": "buildings", "terrain": "terrain", "clutter": "surface"}
+
+
+@dataclass(frozen=True)
+class WithScene:
+    """``posterior`` is of the transmitters that were heard, and ``planning`` of any others."""
+
+    posterior: Posterior
+    planning: Posterior | None
+    effect: SceneEffect
+
+
+def with_scene(plain: Posterior, scene: PlacedScene, visit: str = "") -> WithScene:
+    """``plain`` is the model of the readings alone, which the scene must not do worse than."""
+    scans, warnings = plain.scans, list(scene.warnings)
+    unused = WithScene(plain, None, SceneEffect(warnings=warnings))
+    if not (scans.heard_any and np.ptp(scans.levels) > 0):
+        warnings.append("the scene is not used: the signal never varies")
+        return unused
+    with one_thread():
+        given = borne_out(matched(scans, scene, visit, warnings), plain.locator, warnings)
+    if not (given.listed or any(plain.locations(each) for each in scans.listed.tolist())):
+        if _obstacles(scene) or given.unheard:
+            warnings.append(
+                "the scene is not used: no transmitter that was heard is listed, or can be located"
+            )
+        return unused
+    if not (given.listed or given.unheard or _obstacles(scene)):
+        return unused
+    without, guided = held_out_errors(plain), plain.with_scene(given)
+    errors, subject = held_out_errors(guided), " and ".join(_obstacles(scene))
+    if subject and ((strength := _strength(guided)) < WEAK or _evidence(errors, without) < CLEAR):
+        bare = replace(given, paths=Paths(scene.without_obstacles()))
+        simpler = plain.with_scene(bare)
+        simple_errors = held_out_errors(simpler) if given.listed else without
+        if _evidence(errors, simple_errors) < EVIDENCE:
+            warnings.append(
+                f"the map does without the {subject}: the readings are predicted no better with them, so the "
+                "file may be shifted, in another unit or of another site, or they matter little here"
+            )
+            given, guided, errors = bare, simpler, simple_errors
+        elif strength < WEAK:
+            warnings.append(
+                f"the readings show only {max(strength, 0):.0%} of the loss that is usual for the {subject}: "
+                "the file may be shifted or out of date, or many readings may lie at the noise floor"
+            )
+    used = ["transmitters"] * bool(given.listed) + _obstacles(given.paths.scene)
+    if used and _is_worse(errors, without):
+        warnings.append(
+            f"the map does without the {' and '.join(used)}: they raise the held-out error from "
+            f"{_rms(without):.1f} to {_rms(errors):.1f} dB, so the positions may be shifted or out of date"
+        )
+        used = []
+    planning = guided if given.unheard and guided.teachers else None
+    if given.unheard and not planning:
+        warnings.append(
+            f"nothing is predicted for {few([each.name for each in given.unheard])}: "
+            "that takes the readings of at least one single transmitter"
+        )
+    effect = SceneEffect(planned=[each.name for each in given.unheard if planning], warnings=warnings)
+    if not used:
+        return WithScene(plain, planning, effect)
+    effect = replace(
+        effect,
+        used=used,
+        listed=sum(map(len, given.listed.values())),
+        held_out_db=round(_rms(errors), 3),
+        held_out_without_db=round(_rms(without), 3),
+        losses=_losses(guided, given),
+    )
+    return WithScene(guided, planning, effect)
+
+
+def _obstacles(scene: PlacedScene) -> list[str]:
+    return [name for part, name in _OBSTACLES.items() if getattr(scene, part) is not None]
+
+
+def _rms(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def _evidence(errors: Floats, others: Floats) -> float:
+    """By how many standard errors the first are smaller."""
+    gains = others**2 - errors**2
+    return float(gains.mean() * np.sqrt(len(gains)) / (gains.std() or 1.0))
+
+
+def _is_worse(errors: Floats, without: Floats) -> bool:
+    return _rms(errors) > (1 + TOLERANCE) * _rms(without) and _evidence(errors, without) < -1
+
+
+def _at_readings(guided: Posterior) -> list[Inputs]:
+    return [each.observations.points.take(~each.rows.missed) for each in guided.sample_of_fit]
+
+
+def _learned_db(guided: Posterior, term: PathTerm, parameter: str, share: float = 1.0) -> float:
+    """Near a noise floor the readings flatten out, which takes from every loss in the column ``path``."""
+    weakness = np.concatenate([each["weakness"] for each in _at_readings(guided)])
+    values = guided.kernel.values
+    flattened = values["flattening"] * float(-np.expm1(-weakness / DB_PER_NEPER).mean())
+    return term.loss_db * (1 - flattened) - share * values[parameter]
+
+
+def _strength(guided: Posterior) -> float:
+    """How much of the obstacles' published loss the fit has kept, by their regression on it."""
+    assert guided.scene is not None
+    terms = [each for each in guided.scene.terms.values() if each not in SECTOR_TERMS]
+    parts = [np.column_stack([points[each.name] for each in terms]) for points in _at_readings(guided)]
+    columns = np.vstack([each - each.mean(axis=0) for each in parts])
+    published = columns @ [each.loss_db for each in terms]
+    learned = columns @ [_learned_db(guided, each, each.name) for each in terms]
+    return float(published @ learned / (published @ published)) if published.any() else 1.0
+
+
+def _losses(guided: Posterior, given: Surroundings) -> list[LearnedLoss]:
+    """Of the terms that differ between the readings of some transmitter."""
+    parts, values = _at_readings(guided), guided.kernel.values
+    distance = PathTerm("distance", "tenfold distance", USUAL_SLOPE, 0.0)
+    start_db = USUAL_SLOPE * (1 + guided.kernel.parameters["spreading"].usual)
+    found = [
+        (
+            distance._replace(loss_db=start_db),
+            "spreading",
+            _learned_db(guided, distance, "spreading", -USUAL_SLOPE),
+        )
+    ]
+    found += [(each, each.name, _learned_db(guided, each, each.name)) for each in given.terms.values()]
+    found += [
+        (EACH_FLOOR, "storeys", -values["floor_loss"]),
+        (FIRST_FLOOR, "other_floor", -values["first_floor"]),
+    ]
+    return [
+        LearnedLoss(term.name, term.unit, round(loss_db, 2) + 0.0, round(term.loss_db, 2))
+        for term, column, loss_db in found
+        if any(np.ptp(points[column]) > 1e-6 for points in parts)
+    ]
