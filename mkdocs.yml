@@ -11,6 +11,7 @@ nav:
       - Find the holes in a site: coverage.md
       - Show a map in a browser: report.md
       - Map many transmitters and floors: layers.md
+      - Add transmitters, walls and terrain: scene.md
       - Build on a map that you have: prior.md
       - Simulate a fleet: simulation.md
       - Choose a strategy and a budget: compare.md
