@@ -36,7 +36,9 @@ async def test_the_same_seed_gives_the_same_map_on_both_brokers_and_in_rehearsal
         )
         (one, swarm), (other, _) = await asyncio.gather(*runs)
     assert np.array_equal(one.map.values, other.map.values)
-    assert len(swarm.measurements) == swarm.measurements.total() == 40
+    # A sensor is measured once in each round that wakes it, and the check of an outlier wakes it again.
+    assert swarm.measurements.total() == len(one.readings) == 40
+    assert len(swarm.measurements) == len({(each.node, each.sensor) for each in one.readings}) >= 39
     fleet, chooser = swarm.population, Campaign(strategy=strategy).chooser()
     samples, _ = rehearse(
         chooser, fleet.positions, fleet.values, Unit("dBm"), one.map.grid, budget=40, seed=3

@@ -110,12 +110,15 @@ def test_a_sensor_that_lists_only_others_did_not_hear_the_named_one():
     assert (reading.below_floor, reading.value, reading.transmitter) == (True, None, None)
 
 
-def test_layers_past_the_limit_and_a_method_for_one_layer_cost_no_map(monkeypatch):
+def test_layers_past_the_limit_cost_no_map_by_any_method(monkeypatch):
     monkeypatch.setattr(transmitters, "MAX_LAYERS", 2)
     world = World(paper_setup(budget=20), hears=("a", "b", "c"))
     result = conclude(world.play().outcome(), "knn", None, {}, {})
     assert [each.id for each in result.map.layers.transmitters] == ["a", "b"]
-    assert sum("left out" in text or "knn maps one layer" in text for text in result.report["warnings"]) == 2
+    assert (sum("left out" in text for text in result.report["warnings"]), result.report["method"]) == (
+        1,
+        "knn",
+    )
 
 
 def test_floors_share_the_budget_and_a_stand_in_is_on_the_same_floor():

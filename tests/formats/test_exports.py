@@ -140,7 +140,7 @@ def test_the_html_report_stands_alone_and_shows_names_as_text(tmp_path):
         page.on("request", lambda request: events.append(request.url))
         page.goto(address := (tmp_path / "report.html").as_uri())
         assert page.title() == f"Radio map: Run {markup}"
-        assert page.inner_text(".warnings") == markup
+        assert page.inner_text("#warnings") == markup
         share = float(page.inner_text("#share").split()[0])
         assert share == pytest.approx(100 * (run.map.values >= -75).mean(), abs=2)
         assert page.evaluate("document.documentElement.scrollWidth") == 360

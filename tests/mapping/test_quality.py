@@ -27,7 +27,7 @@ def clean():
 def test_auto_picks_kriging_for_a_radio_field_and_says_why(clean):
     quality = clean.quality
     assert quality.method == min(quality.candidates, key=quality.candidates.get) == "kriging"
-    assert set(quality.candidates) == {"kriging", "knn", "nuclear"}
+    assert set(quality.candidates) == {"kriging", "knn"}
     assert "held-out" in quality.reason
     assert (quality.suspects, quality.warnings) == ([], [])
 

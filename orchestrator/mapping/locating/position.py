@@ -34,7 +34,7 @@ HIDDEN, HIDDEN_RANGE = 0.5, 0.12
 # The prior over positions falls with this power of the squared distance from the strongest readings. The
 # radius allows for all that this leaves open. The draws take a steeper prior, and the estimate goes only this
 # share of the way from those readings unless the evidence is clear: on real sites that misses by least.
-TAIL, CLOSE_TAIL, SHARE = 1.75, 2.9, 0.5
+TAILS, CLOSE_TAIL, SHARE = (1.3, 1.75), 2.9, 0.5
 _RINGS, _RAYS = 24, 16
 _GOLDEN = 0.6180339887498949
 _TURNS = np.exp(2j * np.pi * (np.arange(_RAYS) + _GOLDEN * np.arange(_RINGS)[:, None]) / _RAYS)
@@ -104,7 +104,7 @@ def locate(
         # Readings that follow a power law closely have met no walls.
         rough = min(scatter_db / SCATTER_DB, 1.0) ** 2
         weights = areas * np.exp((1 - rough * (1 - TEMPERING)) * (log_likelihood - log_likelihood.max()))
-        weights *= (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** -TAIL
+        weights *= (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** -_tail(rough)
         return xyz, areas, weights / weights.sum(), nearness, rough
 
     xyz, areas, weights, nearness, rough = posterior(start, spread / 8)
@@ -112,7 +112,7 @@ def locate(
         # The rings are too coarse where the weight lies.
         top = int(weights.argmax())
         xyz, areas, weights, nearness, rough = posterior(xyz[top, :2], float(np.sqrt(areas[top])) / 6)
-    close = weights * (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** (TAIL - CLOSE_TAIL)
+    close = weights * (1 + ((xyz[:, :2] - start) ** 2).sum(axis=1) / spread**2) ** (_tail(rough) - CLOSE_TAIL)
     drawn = np.searchsorted(np.cumsum(close), close.sum() * (np.arange(DRAWS) + 0.5) / DRAWS)
     estimate = _median(xyz[:, :2], close / close.sum())
     estimate += (
@@ -126,6 +126,11 @@ def locate(
     radius = distance[order[np.searchsorted(np.cumsum(weights[order]), 0.9 * weights.sum())]]
     gains = slope * (evidence.at(others[2][None])[1] - nearness[drawn]) if others else np.zeros(DRAWS)
     return Position(estimate, float(np.hypot(radius, USUAL_HEIGHT)), xyz[drawn], gains)
+
+
+def _tail(rough: float) -> float:
+    """Clean readings can be trusted to point far off, and rough ones cannot."""
+    return float(np.interp(rough, (0, 1), TAILS))
 
 
 def _around(xy: Floats, start: Floats) -> Indices:

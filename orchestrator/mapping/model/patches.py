@@ -16,7 +16,7 @@ from orchestrator.mapping.data.positions import nearest
 MAX_EXACT = 320
 # A patch stands for CORE readings and has the NEAR nearest. Each further ring has RING of a set that is
 # THINNER times as sparse as the last.
-CORE, NEAR, RING, THINNER = 64, 112, 28, 6
+CORE, NEAR, RING, THINNER = 56, 112, 32, 6
 # Two patches are blended where their distances differ by less than this share of that to the sixth nearest.
 # The blend therefore widens with the distance from the readings, as the patches' disagreement does.
 BLEND, _CENTRES = 0.2, 6
