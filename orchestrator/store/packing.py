@@ -10,6 +10,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,10 @@ def _draws(radio_map: RadioMap) -> dict[str, Any]:
     return {_draws_key(floor): draws and draws.to_array() for floor, draws in zip(floors, found, strict=True)}
 
 
+def _stored_draws(arrays: Mapping[str, Any], floor: str, _: object) -> Draws | None:
+    return Draws.from_array(arrays[key]) if (key := _draws_key(floor)) in arrays else None
+
+
 def _draws_key(floor: str) -> str:
     return "draws_" + floor.encode().hex()
 
@@ -95,9 +100,7 @@ def with_site(
         threshold=settings.get("threshold"),
         plans=_plans(settings),
         gap_m=arrays.get("gap_m"),
-        draws=DrawsByFloor(
-            lambda floor, _: Draws.from_array(drawn[key]) if (key := _draws_key(floor)) in drawn else None
-        ),
+        draws=DrawsByFloor(partial(_stored_draws, drawn)),
         audible=arrays.get("audible"),
         rmse=arrays.get("rmse"),
         age=arrays.get("age"),

@@ -1,5 +1,6 @@
 """What must not change a map does not, and features work together."""
 
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -100,6 +101,14 @@ def test_a_map_has_no_step_on_the_walked_ground_or_off_it(seed, several):
     radio_map = mapped(survey_of(seed, several))
     line_m = np.linspace((-150, -40), (350, 140), 5001)
     assert np.abs(np.diff(radio_map.at(line_m).values)).max() < 0.5
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_a_map_can_be_pickled(several):
+    radio_map = mapped(survey_of(0, several))
+    copy = pickle.loads(pickle.dumps(radio_map))
+    assert np.array_equal(copy.at([(50, 50)]).values, radio_map.at([(50, 50)]).values)
+    assert assess_coverage(copy, -75) == assess_coverage(radio_map, -75)
 
 
 def test_patches_leave_no_seam_on_extrapolated_ground():

@@ -25,6 +25,8 @@ MAX_LAYERS = 2000
 MAX_LEVELS = 2_000_000
 # A transmitter is gone when so many sensors that used to list it were read, and at most this share still do.
 GONE_SENSORS, GONE_SHARE = 6, 0.1
+# In a linear unit, what counts as 1 dB is at least this share of a usual reading.
+LEAST_STEP = 0.001
 
 
 @dataclass(frozen=True)
@@ -85,11 +87,7 @@ class Learner:
         slots = np.array([setup.roster.index(each.node, each.sensor) for each in mapped], np.intp)
         away_m = np.linalg.norm(setup.frame.to_metres(table.positions) - setup.sensors_m[slots], axis=1)
         given = table.values[np.isfinite(table.values)]
-        scale = state.scale or (
-            Scale.fitted(table.positions[np.isfinite(table.values)], given, setup.unit)
-            if len(given)
-            else None
-        )
+        scale = state.scale or _first_scale(table.take(np.isfinite(table.values)))
         levels = scale.forward(table.values) if scale else table.values
         if len(given):
             levels = np.nan_to_num(levels, nan=min(float(np.nanmin(levels)), self._weakest))
@@ -172,3 +170,14 @@ class Learner:
         asked = read & layer.listed
         gone = asked.sum() >= GONE_SENSORS and hears[asked].mean() <= GONE_SHARE
         return replace(layer, listed=hears | (layer.listed & ~read & (not gone)))
+
+
+def _first_scale(readings: Readings) -> Scale | None:
+    """It holds for all later runs, so a first run that happens to be flat must not make every change a large
+    one."""
+    if not len(readings):
+        return None
+    scale = Scale.fitted(readings.positions, readings.values, readings.unit)
+    if scale.knee is not None or readings.unit.is_decibel:
+        return scale
+    return replace(scale, step=max(scale.step, LEAST_STEP * float(np.abs(readings.values).mean())))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -150,20 +151,14 @@ class LayerMaps:
 
     def draws(self, transmitter: int | None, only_floor: str | None = None) -> DrawsByFloor:
         """Every floor takes the same random numbers, so floors err together, which is the cautious side."""
+        return DrawsByFloor(partial(self._draws, transmitter, only_floor))
 
-        def make(floor: str, cells: Indices) -> Draws:
-            (number,), posterior = (
-                self._numbers([floor if only_floor is None else only_floor]),
-                self.site.posterior_of(transmitter),
-            )
-            points = self.points(number, self.site.grid.centres()[cells], transmitter)
-            levels, found = (
-                posterior.sample(points, COUNT, np.random.default_rng(0)),
-                posterior.predict(points),
-            )
-            return Draws.rounded(cells, (levels - found.value) / found.error)
-
-        return DrawsByFloor(make)
+    def _draws(self, transmitter: int | None, only_floor: str | None, floor: str, cells: Indices) -> Draws:
+        (number,) = self._numbers([floor if only_floor is None else only_floor])
+        points = self.points(number, self.site.grid.centres()[cells], transmitter)
+        posterior = self.site.posterior_of(transmitter)
+        levels, found = posterior.sample(points, COUNT, np.random.default_rng(0)), posterior.predict(points)
+        return Draws.rounded(cells, (levels - found.value) / np.maximum(found.error, 1e-9))
 
     def _estimator(self, transmitter: Transmitter | None, floors: Sequence[str]) -> "_Estimator":
         if transmitter is None:

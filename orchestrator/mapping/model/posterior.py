@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from threading import RLock
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -26,7 +25,7 @@ from orchestrator.mapping.model.spots import Spots
 from orchestrator.mapping.model.unheard import Forecaster
 from orchestrator.mapping.model.unseen import possible_rise
 from orchestrator.mapping.scene import Transmitter
-from orchestrator.mapping.threads import one_thread
+from orchestrator.mapping.threads import Lock, one_thread
 
 # Unsurveyed ground may hold a wall, a hill or a transmitter that no reading shows. That doubt grows to this
 # many dB over this share of the survey's side, and is alike over twice as far.
@@ -333,7 +332,7 @@ class Posterior:
     _fields: dict[int, Field] = field(default_factory=dict, init=False, repr=False)
     _sampled: dict[int, Evidence] = field(default_factory=dict, init=False, repr=False)
     _recent: deque[Field] = field(default_factory=deque, init=False, repr=False)
-    _lock: RLock = field(default_factory=RLock, init=False, repr=False)
+    _lock: Lock = field(default_factory=Lock, init=False, repr=False)
 
 
 def _by_transmitter(points: Points, most: int) -> Iterator[tuple[int, Indices]]:

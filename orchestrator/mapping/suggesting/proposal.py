@@ -94,6 +94,9 @@ def suggest(
         raise InputError(
             "a first survey is spread evenly, so a scene has no effect on it: leave the scene out"
         )
+    if len(coded(everything.visits)[0]) > 1:
+        # One visit's scans say nothing of what another would have heard.
+        everything = replace(everything, listing="partial")
     readings = everything if floor is None else everything.take(everything.floors == floor)
     offered, on_floor = _candidates(candidates, candidate_floors)
     known = np.flatnonzero(
