@@ -60,7 +60,7 @@ def with_mask_and_prior(crs):
     """The site's area, and the map at points that only the prior knows."""
     xy, values = projected(on_earth(lattice()), crs), signal(lattice()) + 6 * np.sin(lattice()[:, 0] / 40)
     mask = Outline((Zone(shapely.Polygon(on_earth([(0, 0), (800, 0), (800, 400), (0, 400)]))),), "EPSG:4326")
-    earlier = reconstruct(Survey(xy, values, crs=crs), grid=60)
+    earlier = reconstruct(Survey(xy, values, crs=crs), method="knn", grid=60)
     radio_map = reconstruct(
         Survey(xy[::3], values[::3], crs=crs), mask=mask, grid=20, prior=Prior.of(earlier)
     )

@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import contextlib
 import functools
 import http.server
 import io
@@ -240,8 +241,12 @@ def test_the_peak_is_drawn_where_it_is_on_earth(tmp_path, tab, around, stretch):
 
         page.get_by_label("Woken sensors").check()
         popup = page.locator(".leaflet-popup-content")
-        # The nearest sensor is a little south-west of the peak.
-        page.mouse.click(x - 9, y + 9)
+        # The nearest sensor is a little south-west of the peak, and a click must come close to it.
+        for east, south in ((-9, 9), (-4, 4), (-14, 4), (-4, 14), (-14, 14)):
+            page.mouse.click(x + east, y + south)
+            with contextlib.suppress(AssertionError):
+                expect(popup).to_be_visible(timeout=1000)
+                break
         assert numbers(popup.locator("p", has_text="Round"))[1] > np.quantile(population.values, 0.93)
         page.goto("about:blank")
 

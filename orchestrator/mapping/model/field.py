@@ -91,12 +91,15 @@ class Evidence:
         patches = Patches(
             places_of(signal, points["xy"], rows.floor), np.argsort(-rows.spacing_m, kind="stable")
         )
+        # Where misses are only inferred from a list, many side by side may be a receiver that was off.
+        reported = signal.scans.silent.any() or signal.scans.misses.nnz
+        lone = lone_misses(patches.places, rows.missed) if reported else rows.missed
         return cls(
             signal,
             rows,
             Observations(points, values, extra),
             patches,
-            lone_misses(patches.places, rows.missed),
+            lone,
         )
 
     @property

@@ -43,10 +43,16 @@ class PlacedPrior:
 def place(prior: Prior, frame: Frame, unit: Unit) -> PlacedPrior:
     """For readings in ``unit``. Raises InputError if the prior cannot be placed in the frame."""
     check_placeable(prior, geographic=frame.geographic, crs=frame.crs)
-    scale, to_map = _scale(prior, unit), _mover(prior.crs, frame.crs)
+    scale, there, back = _scale(prior, unit), _mover(prior.crs, frame.crs), _mover(frame.crs, prior.crs)
+
+    def to_map(xy: Floats) -> Floats:
+        return there(xy) * frame.scale_m
+
     if isinstance(prior.data, Points):
         return PlacedPrior(prior, frame, _Scattered(prior.data, scale, to_map, prior.name))
-    return PlacedPrior(prior, frame, _Gridded(prior.data, scale, to_map, _mover(frame.crs, prior.crs)))
+    return PlacedPrior(
+        prior, frame, _Gridded(prior.data, scale, to_map, lambda xy_m: back(xy_m / frame.scale_m))
+    )
 
 
 def check_placeable(prior: Prior, *, geographic: bool, crs: str | None) -> None:
