@@ -1,6 +1,5 @@
 import asyncio
 import contextlib
-import contextlib
 import functools
 import http.server
 import io

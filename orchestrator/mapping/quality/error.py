@@ -7,6 +7,7 @@ from orchestrator.mapping.data.arrays import Mask
 from orchestrator.mapping.data.grid import Grid
 from orchestrator.mapping.data.positions import DistinctPositions, evenly, nearest
 from orchestrator.mapping.interfaces import Estimate, Model
+from orchestrator.mapping.model.estimates import Kriged, in_unit
 
 MAX_PROBES = 2000
 
@@ -24,7 +25,14 @@ def estimated_error(model: Model, grid: Grid, cells: Mask, estimate: Estimate | 
     errors = found.std if found.rmse is None else found.rmse
     if errors is None or not len(probes):
         return None
-    return float(np.sqrt(np.mean((errors.ravel()[probes] if estimate else errors) ** 2)))
+    variance = np.mean((errors.ravel()[probes] if estimate else errors) ** 2)
+    if isinstance(model, Kriged) and (scans := model.posterior.scans).scale.knee is not None:
+        # A few peaks make up most of this error, and a variance from a logarithmic scale underrates them.
+        # So it is averaged with the held-out errors, each weighted by the ground that is nearest to it.
+        points, levels, held_out = model.posterior.leave_one_out(int(model.points(xy_m).transmitter[0]))
+        misses = in_unit(model.posterior, held_out).values - scans.scale.inverse(levels)
+        variance = (variance + np.mean(misses[KDTree(points.xy_m).query(xy_m)[1]] ** 2)) / 2
+    return float(np.sqrt(variance))
 
 
 def surveyed_cells(far: Mask) -> Mask:
