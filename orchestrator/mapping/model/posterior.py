@@ -23,7 +23,7 @@ from orchestrator.mapping.model.shared import MAX_TRANSMITTERS, Shared, first_ke
 from orchestrator.mapping.model.signal import PriorMap, Signal
 from orchestrator.mapping.model.spots import Spots
 from orchestrator.mapping.model.unheard import Forecaster
-from orchestrator.mapping.model.unseen import UNSEEN_SHARE, possible_rise
+from orchestrator.mapping.model.unseen import possible_rise
 from orchestrator.mapping.scene import Transmitter
 from orchestrator.mapping.threads import Lock, one_thread
 
@@ -208,8 +208,9 @@ class Posterior:
                 self.scans.gap_m / self.scans.side_m,
             )
             levels, value = own.rows.levels[row] - own.signal.mean_db, found.value - own.signal.mean_db
-            unseen = found.audible * possible_rise(sources, gap, distance, levels, value)
-            found = replace(found, unseen=unseen, error=np.sqrt(found.error**2 + UNSEEN_SHARE * unseen**2))
+            found = replace(
+                found, unseen=found.audible * possible_rise(sources, gap, distance, levels, value)
+            )
         return self.spots.added_to(found, points, self._walked)
 
     def _shown(

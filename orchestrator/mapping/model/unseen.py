@@ -1,6 +1,6 @@
 """How much stronger a point would be if a source stood there, between the readings of a plain survey.
 
-Each such spot is improbable, so it adds little to the expected error. But these are the spots that a
+Each such spot is improbable, so it adds next to nothing to the expected error. But these are the spots that a
 survey is made for, so the interval reaches them wherever the nearest readings leave room for one.
 """
 
@@ -10,8 +10,6 @@ from scipy.special import ndtr
 from orchestrator.mapping.data.arrays import Floats
 from orchestrator.mapping.locating.sources import REFERENCE, Sources
 
-# A few sources each raise a few gaps of a survey, so about this share of such spots really are that strong.
-UNSEEN_SHARE = 0.01
 # The rise is taken this near to the source, as a share of the usual gap between readings.
 NEAR = 0.1
 # An unseen source may be about this much weaker than the strongest found: powers and shadowing differ.
