@@ -69,7 +69,10 @@ class Posterior:
     def covariance(self, points: Points) -> Floats:
         """Of the errors at every two points, in dB². It leaves out the noise, so its diagonal is
         ``error``² − ``noise``² of their prediction."""
-        found, xy = self.predict(points), self.scans.plane(points.xy_m)
+        return self._covariance(points, self.predict(points))
+
+    def _covariance(self, points: Points, found: Prediction) -> Floats:
+        xy = self.scans.plane(points.xy_m)
         matrix = np.zeros((len(points), len(points)))
         alike = np.exp(-np.minimum(cdist(xy, xy) / (2 * UNSURVEYED_RANGE), 30.0)) * (
             points.floor[:, None] == points.floor
@@ -91,13 +94,12 @@ class Posterior:
 
     def sample(self, points: Points, count: int, rng: np.random.Generator) -> Floats:
         """``count`` rows of plausible levels at these points, in dB and without the noise."""
-        matrix = self.covariance(points)
+        found = self.predict(points)
+        matrix = self._covariance(points, found)
         size = np.sqrt(np.maximum(matrix.diagonal(), 1e-12))
         with one_thread():
             root = _root(matrix / np.outer(size, size))
-            return np.asarray(
-                self.predict(points).value + size * (rng.normal(size=(count, len(points))) @ root.T)
-            )
+            return np.asarray(found.value + size * (rng.normal(size=(count, len(points))) @ root.T))
 
     def leave_one_out(self, transmitter: int = 0) -> tuple[Points, Floats, Prediction]:
         """The positions where the transmitter was heard, its levels there, and each predicted from all
